@@ -1,0 +1,1 @@
+"""Images in and out, and sample data."""
