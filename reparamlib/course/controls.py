@@ -1,0 +1,70 @@
+"""The controls of a live figure."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import ipywidgets
+
+
+def _look(width: str = "430px") -> dict[str, Any]:
+    return {"style": {"description_width": "110px"}, "layout": {"width": width}}
+
+
+def slider(
+    label: str,
+    low: float,
+    high: float,
+    value: float,
+    *,
+    step: float | None = None,
+    log: bool = False,
+) -> ipywidgets.ValueWidget:
+    """Return a slider from `low` to `high` that starts at `value`.
+
+    With `step=1` and whole-numbered ends it gives integers. With `log=True` it takes about 60 steps
+    of equal ratio, each rounded to two digits.
+    """
+    if not low <= value <= high:
+        raise ValueError(f"The slider {label!r} starts at {value}, outside {low} to {high}.")
+    if log:
+        ratio = (high / low) ** (1 / 60)
+        stops = {float(f"{low * ratio**index:.2g}") for index in range(1, 60)}
+        options = [(f"{stop:g}", stop) for stop in sorted(stops | {low, value, high})]
+        return ipywidgets.SelectionSlider(
+            options=options, value=value, description=label, **_look()
+        )
+    kind = ipywidgets.FloatSlider
+    if step == 1 and isinstance(low, int) and isinstance(high, int):
+        kind = ipywidgets.IntSlider
+    step = step or 10.0 ** math.floor(math.log10((high - low) / 30))
+    digits = f".{len(f'{step:f}'.rstrip('0').partition('.')[2])}f"
+    return kind(
+        value, min=low, max=high, step=step, description=label, readout_format=digits, **_look()
+    )
+
+
+def choice(
+    label: str, options: Sequence[str] | Mapping[str, Any], value: str | None = None
+) -> ipywidgets.ValueWidget:
+    """Return a row of buttons, or a menu if the options are many.
+
+    A mapping shows its keys and gives its values. `value` names the option to start from.
+    """
+    pairs = list(
+        options.items() if isinstance(options, Mapping) else zip(options, options, strict=True)
+    )
+    index = 0 if value is None else [name for name, _ in pairs].index(value)
+    if sum(len(name) + 4 for name, _ in pairs) > 80:
+        return ipywidgets.Dropdown(options=pairs, index=index, description=label, **_look())
+    buttons = ipywidgets.ToggleButtons(options=pairs, index=index, description=label)
+    buttons.style = {"description_width": "110px", "button_width": "auto"}
+    buttons.layout = {"min_width": "430px"}
+    return buttons.add_class("widget-inline-hbox")  # lines its label up with the sliders' labels
+
+
+def reading(control: ipywidgets.ValueWidget) -> str:
+    """Return a control's label and position as text."""
+    label = getattr(control, "label", None)
+    value = control.value if label is None else label
+    return f"{control.description} = {format(value, '.3g') if isinstance(value, float) else value}"

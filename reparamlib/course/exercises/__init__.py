@@ -1,0 +1,39 @@
+"""Check the reader's answers. Exercise 2.1 is judged by `exercise_1` in `chapter2`."""
+
+import re
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from .verdicts import Mistake, Untouched, Verdict
+
+
+def check(exercise: str, *answers: Any) -> Verdict:
+    """Judge the answer to an exercise.
+
+    Parameters
+    ----------
+    exercise : str
+        Its number, such as "2.1".
+    *answers
+        What the exercise asks for. `...` stands for an answer that is still missing.
+
+    Returns
+    -------
+    Verdict
+        Leave it as the last line of a cell to read it.
+    """
+    match = re.fullmatch(r"(\d+)\.(\d+)", str(exercise))
+    judge = None
+    if match and find_spec(module := f"{__name__}.chapter{match[1]}"):
+        judge = getattr(import_module(module), f"exercise_{match[2]}", None)
+    if judge is None:
+        raise ValueError(f'There is no exercise {exercise!r}. Give its number, such as "2.1".')
+    try:
+        if not answers or any(answer is ... for answer in answers):
+            raise Untouched
+        return Verdict(exercise, "right", judge(*answers))
+    except Untouched:
+        return Verdict(exercise, "untouched", "Replace each `...` and run the cell again.")
+    except Mistake as mistake:
+        return Verdict(exercise, "wrong", str(mistake))

@@ -1,0 +1,79 @@
+"""Clean images to experiment on, and the score of an estimate."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# Public domain or CC0, and installed with scikit-image, so that nothing is downloaded.
+PHOTOS = (
+    "astronaut",
+    "brick",
+    "camera",
+    "cell",
+    "chelsea",
+    "coffee",
+    "grass",
+    "gravel",
+    "hubble_deep_field",
+    "retina",
+    "rocket",
+)
+
+
+def photo(name: str = "camera", size: int = 256, mean: float | None = None) -> NDArray[np.float64]:
+    """Return a square grey photograph with positive pixels.
+
+    Parameters
+    ----------
+    name : str
+        One of the photographs that come with scikit-image, such as "camera", "cell" or "coffee".
+    size : int
+        The side, in pixels.
+    mean : float, optional
+        The mean brightness. By default the pixels lie between 0.02 and 0.98, so that they can
+        serve as probabilities.
+
+    Examples
+    --------
+    >>> x = photo("camera", size=64, mean=5)
+    >>> x.shape, round(float(x.mean()), 6)
+    ((64, 64), 5.0)
+    """
+    from skimage import color, data, transform
+
+    if name not in PHOTOS:
+        raise ValueError(f"There is no photograph {name!r}. Choose from {', '.join(PHOTOS)}.")
+    image = getattr(data, name)()
+    image = color.rgb2gray(image) if image.ndim == 3 else image / 255
+    side = min(image.shape)
+    top, left = ((length - side) // 2 for length in image.shape)
+    image = transform.resize_local_mean(image[top : top + side, left : left + side], (size, size))
+    image = 0.02 + 0.96 * (image - image.min()) / np.ptp(image)
+    return image if mean is None else image * (mean / image.mean())
+
+
+def error(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """Return the relative error ‖estimate − truth‖ / ‖truth‖, which the paper calls RMSE.
+
+    Examples
+    --------
+    >>> error([3, 5], [3, 4])
+    0.2
+    """
+    truth = np.asarray(truth, dtype=float)
+    return float(np.sqrt(np.sum((np.asarray(estimate) - truth) ** 2) / np.sum(truth**2)))
+
+
+def best_tau(
+    estimate: Callable[[float], ArrayLike], truth: ArrayLike, taus: Iterable[float]
+) -> tuple[float, NDArray[np.floating]]:
+    """Try every weight in `taus`, and return the one nearest the truth with its image.
+
+    Examples
+    --------
+    >>> best_tau(lambda tau: np.full(2, tau), [2.0, 2.0], [1.0, 2.5, 4.0])
+    (2.5, array([2.5, 2.5]))
+    """
+    trials = ((float(tau), np.asarray(estimate(tau))) for tau in taus)
+    return min(trials, key=lambda trial: error(trial[1], truth))

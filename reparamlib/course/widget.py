@@ -1,0 +1,134 @@
+"""Figures that follow their sliders."""
+
+import types
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from PIL import Image, ImageDraw, ImageFont, ImageOps
+
+from .canvas import Canvas, Drawing, as_jpeg, rows_of
+from .controls import reading
+from .figures import SHOWN_WIDTH, publish
+from .viewer import Viewer
+
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
+
+def live(draw: Callable[..., Drawing], caption: str, **controls: ipywidgets.ValueWidget) -> "Live":
+    """Return a figure that is drawn again whenever one of its controls moves.
+
+    Parameters
+    ----------
+    draw : callable
+        Takes one keyword argument for each control, and returns what `show` takes. It keeps the
+        notebook's variables as they are now, so a later cell may reuse their names.
+    caption : str
+        What the figure shows, in Markdown.
+    **controls
+        Each a `slider`, a `choice` or any other widget with a value.
+
+    Returns
+    -------
+    Live
+        Leave it as the last line of a cell to see it.
+    """
+    return Live(draw, caption, controls)
+
+
+class Live:
+    """Controls above one image, which is replaced in place and so never flickers.
+
+    Drawing happens inside the callback on purpose. The browser sends a control's next value only
+    once the kernel has answered the last one, so the values passed on the way are dropped and no
+    queue of stale frames can form.
+    """
+
+    def __init__(
+        self,
+        draw: Callable[..., Drawing],
+        caption: str,
+        controls: dict[str, ipywidgets.ValueWidget],
+    ) -> None:
+        self.draw, self.caption, self.controls = _with_present_globals(draw), caption, controls
+        self._canvas = Canvas()
+        self._compute()
+        self.viewer = Viewer([] if isinstance(self.drawing, Figure) else rows_of(self.drawing))
+        self.image = ipywidgets.Image(format="jpeg", layout={"max_width": "100%", "margin": "0"})
+        self.problem = ipywidgets.Label(style={"text_color": "#D55E00"}, layout={"display": "none"})
+        self._paint()
+        self.image.width = min(SHOWN_WIDTH, self._pixels.width)
+        lines = [_line(list(controls.values())), self.problem, self.image]
+        self.widget = ipywidgets.VBox(lines + [_line(line) for line in self.viewer.lines])
+        self.widget.add_class("live-figure")
+        for control in controls.values():
+            control.observe(lambda _: self.refresh(), "value")
+        for control in self.viewer.controls:
+            control.observe(lambda _: self.refresh(compute=False), "value")
+
+    def refresh(self, compute: bool = True) -> None:
+        """Draw for the controls' present values. A failure is told, and the last picture stays."""
+        try:
+            if compute:
+                self._compute()
+            self._paint()
+        except Exception as failure:  # Jupyter would hide it in its log.
+            self.problem.value = f"{type(failure).__name__}: {failure}"
+        else:
+            self.problem.value = ""
+        self.problem.layout.display = None if self.problem.value else "none"
+
+    def _compute(self) -> None:
+        self.drawing = self.draw(**{name: c.value for name, c in self.controls.items()})
+
+    def _paint(self) -> None:
+        drawing = self.drawing
+        if not isinstance(drawing, Figure):
+            drawing = self.viewer.apply(rows_of(drawing))
+        self._pixels = self._canvas.render(drawing)
+        self.image.value = as_jpeg(self._pixels)
+
+    def _ipython_display_(self) -> None:
+        publish(self.still(), "Live figure", self.caption, view_of(self.widget))
+
+    def still(self) -> Image.Image:
+        """Return the picture that stands in for the widget where there is no kernel."""
+        settings = ",  ".join(reading(control) for control in self.controls.values())
+        text = f"Run this cell in JupyterLab to move the controls.   Shown here:  {settings}"
+        image = ImageOps.expand(self._pixels, (0, 46, 0, 0), "white")
+        pen = ImageDraw.Draw(image)
+        font = ImageFont.truetype(str(font_manager.findfont("DejaVu Sans")), 16)
+        font = font.font_variant(size=min(16, 16 * (image.width - 30) / font.getlength(text)))
+        pen.rounded_rectangle((0, 2, image.width - 1, 36), 6, fill="#E8F1F8")
+        pen.text((14, 19), text, fill="#004A75", font=font, anchor="lm")
+        return image
+
+
+def view_of(widget: ipywidgets.Widget) -> dict[str, Any]:
+    """Return the part of an output that makes Jupyter show a widget."""
+    return {WIDGET_VIEW: widget._repr_mimebundle_()[WIDGET_VIEW]}
+
+
+def _line(controls: list[ipywidgets.Widget]) -> ipywidgets.Box:
+    return ipywidgets.HBox(controls, layout={"flex_flow": "row wrap", "max_width": "920px"})
+
+
+def _with_present_globals(draw: Callable[..., Drawing]) -> Callable[..., Drawing]:
+    """Copy a function, and those of its notebook that it may call, with frozen global names."""
+    if not isinstance(draw, types.FunctionType):
+        return draw
+    frozen = dict(draw.__globals__)
+
+    def copy(function: types.FunctionType) -> types.FunctionType:
+        twin = types.FunctionType(
+            function.__code__, frozen, None, function.__defaults__, function.__closure__
+        )
+        twin.__kwdefaults__ = function.__kwdefaults__
+        return twin
+
+    for name, value in list(frozen.items()):
+        if isinstance(value, types.FunctionType) and value.__globals__ is draw.__globals__:
+            frozen[name] = copy(value)
+    return copy(draw)
