@@ -1,0 +1,34 @@
+"""Forward differences in any number of dimensions, and their adjoint."""
+
+import numpy as np
+
+from .._checks import Array
+
+
+def gradient(theta: Array) -> Array:
+    """Stack the forward differences along each axis. One that would leave the array is zero."""
+    field = np.zeros((theta.ndim, *theta.shape), theta.dtype)
+    for axis in range(theta.ndim):
+        lines = theta.swapaxes(0, axis)
+        np.subtract(lines[1:], lines[:-1], out=field[axis].swapaxes(0, axis)[:-1])
+    return field
+
+
+def divergence(field: Array) -> Array:
+    """Return the divergence, the negative of the gradient's adjoint."""
+    total = np.zeros(field.shape[1:], field.dtype)
+    for axis, component in enumerate(field):
+        lines, flow = total.swapaxes(0, axis), component.swapaxes(0, axis)[:-1]
+        lines[:-1] += flow
+        lines[1:] -= flow
+    return total
+
+
+def length(field: Array) -> Array:
+    """Return the Euclidean length of the vector at each pixel."""
+    return np.sqrt(np.einsum("i...,i...->...", field, field))
+
+
+def clip_length(field: Array, radius: float) -> Array:
+    """Shorten each pixel's vector to at most `radius`."""
+    return field * (radius / np.maximum(length(field), radius))

@@ -1,0 +1,114 @@
+"""Maps for speckle, whose natural parameter is η = −1/x. All three decrease in θ."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, floats, positive
+from ._functions import exp, log, reciprocal, times
+from .base import Natural, Reparameterization
+
+
+@dataclass(frozen=True)
+class Reciprocal(Reparameterization):
+    """The natural map f(θ) = 1/θ for speckle, on θ > 0. Its curvature has no bound."""
+
+    family = "speckle"
+    bounds = (0.0, np.inf)
+
+    def __call__(self, theta: ArrayLike) -> Array:
+        """Return 1/θ."""
+        return reciprocal(floats(theta))
+
+    def inverse(self, x: ArrayLike) -> Array:
+        """Return 1/x."""
+        return self(x)
+
+    def derivative(self, theta: ArrayLike) -> Array:
+        """Return −1/θ²."""
+        return -(self(theta) ** 2)
+
+    def second_derivative(self, theta: ArrayLike) -> Array:
+        """Return 2/θ³."""
+        return 2 * self(theta) ** 3
+
+    def _natural(self, theta: Array) -> Natural:
+        return -theta, -np.ones_like(theta), np.zeros_like(theta)
+
+
+@dataclass(frozen=True)
+class NegExp(Reparameterization):
+    """The map f(θ) = e^−θ for speckle. Its curvature has no bound.
+
+    A large area of exact zeros has no minimiser under this map: θ grows there without end,
+    and the solvers return the limit, in which the area is black.
+    """
+
+    family = "speckle"
+
+    def __call__(self, theta: ArrayLike) -> Array:
+        """Return e^−θ."""
+        return exp(-floats(theta))
+
+    def inverse(self, x: ArrayLike) -> Array:
+        """Return −log x."""
+        return -log(floats(x))
+
+    def derivative(self, theta: ArrayLike) -> Array:
+        """Return −e^−θ."""
+        return -self(theta)
+
+    def second_derivative(self, theta: ArrayLike) -> Array:
+        """Return e^−θ."""
+        return self(theta)
+
+    def _natural(self, theta: Array) -> Natural:
+        eta = -exp(theta)
+        return eta, eta, eta
+
+
+@dataclass(frozen=True)
+class SpeckleHybrid(Reparameterization):
+    """The map 1/(k e^θ) up to θ = 0, and 1/(k (1 + θ)) above. L = S max(1, k max y).
+
+    Parameters
+    ----------
+    k : float
+        Positive, in units of 1/intensity. Pixels brighter than 1/k are regularized on a
+        logarithmic scale. The paper recommends 2 at a mean intensity of 3 to 5.
+    """
+
+    k: float
+    family = "speckle"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "k", positive("k", self.k))
+
+    def __call__(self, theta: ArrayLike) -> Array:
+        """Return f(θ)."""
+        theta = floats(theta)
+        return exp(np.maximum(-theta, 0) - math.log(self.k)) / (1 + np.maximum(theta, 0))
+
+    def inverse(self, x: ArrayLike) -> Array:
+        """Return log(1/(kx)) for x ≥ 1/k, and 1/(kx) − 1 below. The paper swaps the two."""
+        scaled = times(self.k, floats(x))
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.where(scaled >= 1, -log(scaled), 1 / scaled - 1)
+
+    def derivative(self, theta: ArrayLike) -> Array:
+        """Return f′(θ)."""
+        return -self(theta) / (1 + np.maximum(floats(theta), 0))
+
+    def second_derivative(self, theta: ArrayLike) -> Array:
+        """Return f″(θ)."""
+        theta = floats(theta)
+        return np.where(theta <= 0, self(theta), -2 * self.derivative(theta) / (1 + np.abs(theta)))
+
+    def _natural(self, theta: Array) -> Natural:
+        slope = -self.k * np.exp(np.minimum(theta, 0))
+        return slope - times(self.k, np.maximum(theta, 0)), slope, np.where(theta <= 0, slope, 0)
+
+    def _curvature_bound(self, largest: float) -> float:
+        return max(1.0, self.k * largest)

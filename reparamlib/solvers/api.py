@@ -1,0 +1,209 @@
+"""`solve`: the paper's estimator."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, ConvergenceWarning, count, instance, positive, warn
+from ..datafit import DataFit
+from ..noise import NoiseModel
+from ..regularizers import TV, Regularizer
+from ..reparameterizations import Reparameterization
+from .newton import newton
+from .problem import Problem, Solution, smooth_start, to_theta
+from .result import History, Result, WarmStart
+from .shortcuts import exact_image
+from .sparsa import sparsa
+from .threads import thread_count
+
+_MAX_ITERATIONS = {"newton": 20_000, "sparsa": 2_000}
+
+
+def solve(
+    y: ArrayLike,
+    noise: NoiseModel,
+    f: Reparameterization,
+    tau: float,
+    regularizer: Regularizer | None = None,
+    solver: str = "newton",
+    mask: ArrayLike | None = None,
+    *,
+    start: Result | ArrayLike | None = None,
+    tol: float = 2e-3,
+    max_iterations: int | None = None,
+    record: bool = False,
+    callback: Callable[[Array], object] | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Minimise φ(f(θ), y) + τ ρ(θ), and return x̂ = f(θ̂). Nothing is chosen for you.
+
+    Parameters
+    ----------
+    y : array_like
+        A signal, an image or a volume, in stored units. NaN and masked pixels add nothing to φ.
+    noise : NoiseModel
+        `Poisson`, `Bernoulli` or `Speckle`.
+    f : Reparameterization
+        The map x = f(θ). `Identity` gives the baseline; with speckle that problem is not
+        convex, and the result is a local minimum that depends on the solver and the start.
+    tau : float
+        The regularizer's weight, zero or positive.
+    regularizer : Regularizer, optional
+        `TV` (the default), `Huber`, `Wavelet` or `TGV`.
+    solver : {"newton", "sparsa"}
+        The tuned solver or the paper's. Both reach the same minimiser.
+    mask : array_like of bool, optional
+        True where a pixel is valid.
+    start : Result or array_like, optional
+        A first θ, or an earlier result on data of this shape. A result may come from another
+        τ or f, and also hands on the solver's dual variables.
+    tol : float
+        The distance from the exact minimiser, ‖x̂ − x*‖/‖x*‖ in model units, at which to stop.
+    max_iterations : int, optional
+        The most iterations: by default 20,000 for `newton`, which rounds up to a multiple of 8,
+        and 2,000 for `sparsa`.
+    record : bool
+        Whether to keep a `History`. It costs time.
+    callback : callable, optional
+        Called with a copy of θ after each iteration that `History` lists.
+    threads : int, optional
+        The most threads for `newton`. The default is the variable REPARAMLIB_THREADS, or else
+        all cores. The result does not depend on it.
+
+    Returns
+    -------
+    Result
+        The image, θ, and whether the solver converged.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solver stops before it is within `tol`.
+
+    Examples
+    --------
+    >>> import reparamlib as rl
+    >>> fit = rl.solve([2, 2, 10, 10], rl.Poisson(), rl.Exp(), tau=2)
+    >>> fit.image.round(2), fit.converged
+    (array([3., 3., 9., 9.]), True)
+    """
+    regularizer = TV() if regularizer is None else regularizer
+    instance("regularizer", regularizer, Regularizer, "TV()")
+    if not isinstance(solver, str) or solver not in _MAX_ITERATIONS:
+        raise ValueError(f"solver must be 'newton' or 'sparsa', not {solver!r}.")
+    tau, tol = positive("tau", tau, or_zero=True), positive("tol", tol)
+    limit = _MAX_ITERATIONS[solver] if max_iterations is None else max_iterations
+    limit, threads = count("max_iterations", limit), thread_count(threads)
+    if np.isscalar(y) and not isinstance(y, str | bytes):
+        raise ValueError("y is a single number. Pass a signal, an image or a volume.")
+    data = DataFit(y, noise, f, mask)
+    _check_shape(data.y.shape)
+    theta, dual = _warm_start(start, data, regularizer, solver)
+
+    log = _Log(data, regularizer, tau, theta, record, callback)
+    problem = Problem(
+        data, regularizer, tau, tol, limit, log if record or callback else None, threads
+    )
+    x = exact_image(data, regularizer, tau)
+    if x is not None:
+        found = Solution(to_theta(data, x), None, 0, True)
+    elif solver == "newton":
+        found = newton(problem, theta, dual)
+    else:
+        log.last = theta = smooth_start(data) if theta is None else theta.astype(float)
+        found = sparsa(problem, theta, dual)
+    if not found.converged:
+        warn(
+            f"{solver} stopped after {found.iterations} iterations, before it was sure to be "
+            f"within {tol:g} of the minimiser. Raise max_iterations or tol.",
+            ConvergenceWarning,
+        )
+
+    seen = data._observations
+    return Result(
+        seen.restore(f(found.theta) if x is None else x),
+        found.theta.astype(seen.dtype),
+        tau,
+        getattr(f, "k", None),
+        found.iterations,
+        found.converged,
+        history=log.history() if record else None,
+        _warm=WarmStart(f, _layout(regularizer, solver), found.dual),
+    )
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if sum(size > 1 for size in shape) > 3:
+        raise ValueError(
+            f"y has shape {shape}, but at most three axes can be regularized together. "
+            "Solve each frame or channel on its own, or call denoise with channel_axis."
+        )
+    if len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > 2 * shape[2]:
+        warn(
+            f"y has shape {shape}, which is solved as a volume. If it is a colour image, "
+            "solve each channel on its own, or call denoise with channel_axis=-1."
+        )
+
+
+def _layout(regularizer: Regularizer, solver: str) -> object:
+    """Return a key that is equal for solves that can share dual variables."""
+    return solver, type(regularizer), None if hasattr(regularizer, "delta") else regularizer
+
+
+def _warm_start(
+    start: Result | ArrayLike | None, data: DataFit, regularizer: Regularizer, solver: str
+) -> tuple[Array | None, Array | None]:
+    if start is None:
+        return None, None
+    theta = np.asarray(start.theta if isinstance(start, Result) else start)
+    if theta.dtype.kind not in "buif":
+        raise TypeError(f"start must be a Result or an array of θ, not {type(start).__name__}.")
+    if theta.shape != data.y.shape:
+        raise ValueError(f"start has shape {theta.shape}, but y has shape {data.y.shape}.")
+    if np.isnan(theta).any():
+        raise ValueError("start holds NaN. Pass the earlier Result itself, or its theta.")
+    dual = None
+    if isinstance(start, Result) and start._warm is not None:
+        f, layout, dual = start._warm
+        if layout != _layout(regularizer, solver):
+            dual = None
+        if f != data.f:
+            theta = to_theta(data, np.clip(f(theta), *data.noise.domain))
+            if dual is not None and _rises(f) != _rises(data.f):
+                dual = -dual
+    return np.clip(theta, *data._box), dual
+
+
+def _rises(f: Reparameterization) -> bool:
+    low, high = f.inverse(np.array([0.25, 0.75]))
+    return bool(low < high)
+
+
+class _Log:
+    """Keep the history of a solve, and call the user back."""
+
+    def __init__(
+        self,
+        data: DataFit,
+        regularizer: Regularizer,
+        tau: float,
+        start: Array | None,
+        record: bool,
+        callback: Callable[[Array], object] | None,
+    ) -> None:
+        self.objective = lambda theta: data.value(theta) + tau * regularizer(theta)
+        self.last, self.record, self.callback = start, record, callback
+        self.rows: list[tuple[float, float, float, int]] = []
+
+    def __call__(self, theta: Array, alpha: float, inner: int) -> None:
+        if self.record:
+            step = np.nan if self.last is None else float(np.linalg.norm(theta - self.last))
+            self.last = theta.astype(float)
+            self.rows.append((self.objective(self.last), alpha, step, inner))
+        if self.callback:
+            self.callback(theta.copy())
+
+    def history(self) -> History:
+        objective, alpha, step, inner = np.array(self.rows).reshape(-1, 4).T
+        return History(objective, alpha, step, inner.astype(int))

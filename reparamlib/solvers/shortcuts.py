@@ -1,0 +1,33 @@
+"""Problems whose minimiser is known in closed form."""
+
+import numpy as np
+
+from .._checks import Array
+from ..datafit import DataFit
+from ..regularizers import TV, Regularizer
+
+
+def exact_image(data: DataFit, regularizer: Regularizer, tau: float) -> Array | None:
+    """Return the minimiser x if τ is zero, the data are constant, or τ provably flattens them."""
+    y, mean = data.y, data._mean
+    if tau == 0:
+        return y.astype(float) if data.valid is None else np.where(data.valid, y, mean)
+    if data._largest <= mean * (1 + 1e-12) or _flattens(data, regularizer, tau):
+        return np.full(y.shape, mean)
+    return None
+
+
+def _flattens(data: DataFit, regularizer: Regularizer, tau: float) -> bool:
+    """Tell whether a field no longer than τ balances the data term's gradient at the mean."""
+    mean = np.array([data._mean])
+    theta = data.f.inverse(mean)
+    scale = abs(float((data.f.derivative(theta) / data.noise.variance(mean))[0]))
+    # The most that one pixel pulls. Most calls end here, without a look at the data.
+    if type(regularizer) is not TV or scale * (data._largest - data._mean) > 2 * data.y.ndim * tau:
+        return False
+    pull, longest = data._masked(data.y - mean) * scale, 0.0
+    for axis in reversed(range(pull.ndim)):  # Even out each line, then the lines' means.
+        level = pull.mean(axis, keepdims=True)
+        longest += float(np.abs(np.cumsum(pull - level, axis)).max()) ** 2
+        pull = level
+    return longest <= tau**2

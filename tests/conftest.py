@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    folder = os.environ.get("REPARAMLIB_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the real images: set REPARAMLIB_DATA to their folder")
+    return Path(folder)
