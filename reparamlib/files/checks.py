@@ -1,0 +1,118 @@
+"""Refusing files that are damaged or too large, before they cost time or memory."""
+
+import logging
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+MAX_LOADED = 2 * 10**9  # values in memory at once; a Sentinel-1 scene has 4.3e8
+MAX_STREAMED = 10**11
+
+
+class Refusal(ValueError):
+    """A reason, in our own words, why a file is not read."""
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Name the file in refusals, and turn whatever a format's library raises into one."""
+    try:
+        yield
+    except Refusal as error:
+        raise ValueError(f"Cannot read {path}: {error}") from None
+    except (ImportError, MemoryError, FileNotFoundError, PermissionError, Warning):
+        raise
+    except Exception as error:
+        detail = " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
+        raise ValueError(
+            f"Cannot read {path}: it is damaged, cut short or of a kind that is not supported "
+            f"({detail}). Copy or export it again."
+        ) from error
+
+
+@contextmanager
+def logged(library: str) -> Iterator[list[str]]:
+    """Collect what a library logs, instead of letting it print."""
+    messages: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        messages.append(record.getMessage())
+        return False
+
+    logging.getLogger(library).addFilter(keep)
+    try:
+        yield messages
+    finally:
+        logging.getLogger(library).removeFilter(keep)
+
+
+def check_array(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Refuse a header that does not describe an image within the limit for streaming."""
+    if dtype.kind not in "biufc":
+        raise Refusal(f"it holds values of type {dtype}, not numbers. Save a numeric array.")
+    if not shape or min(shape) < 1:
+        raise Refusal(f"it holds no image: its shape is {shape}.")
+    if math.prod(shape) > MAX_STREAMED:
+        raise Refusal(
+            f"its header claims {_count(shape)}, over the limit of {MAX_STREAMED:,}. "
+            "If that is right, split the image."
+        )
+
+
+def check_loadable(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Refuse what is too large to hold in memory at once."""
+    check_array(shape, dtype)
+    size = math.prod(shape)
+    if size > MAX_LOADED:
+        limit = f"the limit of {MAX_LOADED:,}"
+    elif size * dtype.itemsize > _memory():
+        limit = "what this machine's memory holds"
+    else:
+        return
+    raise Refusal(
+        f"it would load {_count(shape)} at once, over {limit}. A larger image can be streamed "
+        "from a tiled TIFF, NumPy or Zarr file, by the command or with lazy=True."
+    )
+
+
+def check_length(needed: int, present: int) -> None:
+    """Refuse a file that is shorter than its header implies."""
+    if needed > present:
+        raise Refusal(
+            f"it is cut short: its header needs at least {needed:,} bytes, and it has "
+            f"{present:,}. Copy or download it again."
+        )
+
+
+def warn_of_parts(path: Path, taken: str, choices: str) -> None:
+    """Say which of a file's several images was read."""
+    warnings.warn(
+        f"{path.name} holds several images, and only {taken} was read. "
+        f"Choose with --part (part= in Python) from {choices}.",
+        stacklevel=5,
+    )
+
+
+def warn_of_jpeg(path: Path) -> None:
+    """Say that lossy compression has changed the noise."""
+    warnings.warn(
+        f"{path.name} is stored as JPEG: the compression has changed the noise, so the noise "
+        "model fits only roughly. Use the uncompressed original if you have it.",
+        stacklevel=5,
+    )
+
+
+def _count(shape: tuple[int, ...]) -> str:
+    return f"{' x '.join(f'{n:,}' for n in shape)} = {math.prod(shape):,} values"
+
+
+def _memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return math.inf

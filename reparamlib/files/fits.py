@@ -1,0 +1,190 @@
+"""FITS through astropy. Every HDU but the image's is kept byte for byte."""
+
+import gzip
+import math
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._optional import require
+from . import provenance
+from .checks import MAX_LOADED, Refusal, check_length, check_loadable, warn_of_parts
+from .picture import Picture, float_type, native
+
+GZIP = b"\x1f\x8b"
+RECORD = "REPARAM"
+STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", RECORD)
+AXIS_TYPES = {
+    "T": ("TIME", "UTC", "TAI", "TT", "TDB", "MJD"),
+    "C": ("STOKES", "FREQ", "ENER", "WAVE", "AWAV", "WAVN", "VRAD", "VOPT", "VELO"),
+}
+
+
+def read(path: Path, part: str | None) -> Picture:
+    """Read the physical values of one image of a FITS file."""
+    with _open(path) as hdus:
+        index = _choose(hdus, part)
+        hdu, place = hdus[index], hdus[index].fileinfo()
+        header = hdu.header.copy()  # before astropy rescales the data and edits it
+        before, after = _surroundings(path, place["hdrLoc"], place["datLoc"] + place["datSpan"])
+        _check_rest(hdus, path)
+        data = native(hdu.data)
+        alike = [i for i, other in enumerate(hdus) if _is_image(other) and _alike(other, hdu)]
+        if part is None and len(alike) > 1:
+            warn_of_parts(path, f"HDU {index}", _list(hdus, alike))
+    if header["BITPIX"] > 0 and isinstance(header.get("BLANK"), int):
+        # astropy overlooks BLANK in unsigned images.
+        with _open(path, do_not_scale_image_data=True) as hdus:
+            blank = hdus[index].data == header["BLANK"]
+        if blank.any():
+            data = np.where(blank, np.nan, data.astype(float_type(data.dtype)))
+    record = provenance.decode(header.get(RECORD))
+    metadata = {"header": header, "before": before, "after": after}
+    return Picture(data, _axes(header), "fits", provenance=record, metadata=metadata)
+
+
+def write(path: Path, picture: Picture) -> None:
+    """Write the image between the other HDUs of the file that it came from."""
+    fits = require("astropy.io.fits", "Writing FITS")
+    data = picture.data.whole()
+    if data.dtype.kind == "c":
+        raise ValueError("FITS cannot hold complex values. Write a .tif, .npy or .zarr file.")
+    data = data.astype({"?": "u1", "e": "f4"}.get(data.dtype.char, data.dtype), copy=False)
+    before, after = picture.metadata.get("before", b""), picture.metadata.get("after", b"")
+    old = picture.metadata.get("header", fits.Header())
+
+    with _quiet():
+        header = _new_header(old, picture)
+        name = path.name.lower()
+        if name.endswith(".fz"):
+            # No quantization: the usual Rice compression of floats loses digits.
+            hdu = fits.CompImageHDU(data, header, compression_type="GZIP_2", quantize_level=0)
+        else:
+            hdu = fits.ImageHDU(data, header) if before else fits.PrimaryHDU(data, header)
+        primary = isinstance(hdu, fits.PrimaryHDU)
+        if primary and (after or "EXTEND" in old):
+            hdu.header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
+        scratch = path.with_name(path.name + ".hdu")
+        hdus = fits.HDUList([hdu] if primary else [fits.PrimaryHDU(), hdu])
+        hdus.writeto(scratch, output_verify="silentfix+ignore", checksum="CHECKSUM" in old)
+
+    create: Any = partial(gzip.open, compresslevel=4) if name.endswith(".gz") else open
+    with create(path, "wb") as output, open(scratch, "rb") as new:
+        if before:
+            fits.Header.fromfile(new)  # skips the stand-in for the primary HDU
+        output.write(before)
+        shutil.copyfileobj(new, output)
+        output.write(after)
+
+
+def _new_header(old: Any, picture: Picture) -> Any:
+    header = old.copy()
+    for key in STALE:
+        header.remove(key, ignore_missing=True, remove_all=True)
+    if picture.provenance:
+        header.setdefault("LONGSTRN", ("OGIP 1.0", "Long strings go on in CONTINUE cards"))
+        header[RECORD] = provenance.encode(picture.provenance)
+        header.add_history(f"Denoised by {picture.provenance['software']}: see {RECORD}")
+    return header
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hush astropy on the irregular cards that many observatories write."""
+    exceptions = require("astropy.utils.exceptions", "Reading FITS")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", exceptions.AstropyWarning)
+        yield
+
+
+@contextmanager
+def _open(path: Path, **options: Any) -> Iterator[Any]:
+    fits = require("astropy.io.fits", "Reading FITS")
+    with _quiet():
+        with _uncompressed(path) as file:
+            # astropy skips over the first HDU's data as it opens a file, so look before it does.
+            _check_size(fits.Header.fromfile(file))
+        with fits.open(path, memmap=False, **options) as hdus:
+            yield hdus
+
+
+def _check_size(header: Any) -> None:
+    shape = tuple(header[f"NAXIS{n}"] for n in range(header["NAXIS"], 0, -1))
+    if shape and math.prod(shape):
+        check_loadable(shape, np.dtype(f"u{abs(header['BITPIX']) // 8}"))
+
+
+def _is_image(hdu: Any) -> bool:
+    return bool(hdu.is_image and hdu.shape and math.prod(hdu.shape))
+
+
+def _alike(other: Any, hdu: Any) -> bool:
+    """Tell another exposure or chip from the error and quality maps of this one."""
+    return other.name == hdu.name or (hdu.name != "SCI" and other.shape == hdu.shape)
+
+
+def _choose(hdus: Any, part: str | None) -> int:
+    """Return the HDU that `part` names; by default the first SCI, else the first image."""
+    images = []
+    for index, hdu in enumerate(hdus):
+        if _is_image(hdu):
+            _check_size(hdu.header)
+            images.append(index)
+    if not images:
+        raise Refusal("it holds no image. If it is an event list, bin it into an image first.")
+    if part is None:
+        return min(images, key=lambda i: (len(hdus[i].shape) < 2, hdus[i].name != "SCI"))
+    for index in images:
+        name = hdus[index].name.upper()
+        if part.upper().replace(" ", "") in (str(index), name, f"{name},{hdus[index].ver}"):
+            return index
+    raise Refusal(f"it has no image {part!r}. Choose from {_list(hdus, images)}.")
+
+
+def _list(hdus: Any, indices: list[int]) -> str:
+    return ", ".join(f"{i} ({hdus[i].name},{hdus[i].ver})" for i in indices)
+
+
+def _uncompressed(path: Path) -> Any:
+    with open(path, "rb") as file:
+        zipped = file.read(2) == GZIP
+    return gzip.open(path) if zipped else open(path, "rb")
+
+
+def _surroundings(path: Path, start: int, stop: int) -> tuple[bytes, bytes]:
+    """Return the bytes before and after an HDU."""
+    with _uncompressed(path) as file:
+        length = file.seek(0, 2)
+        if start + length - stop > 4 * MAX_LOADED:
+            raise Refusal("its other HDUs are too large to keep. Copy the image to a new file.")
+        file.seek(0)
+        before = file.read(start)
+        file.seek(stop)
+        return before, file.read()
+
+
+def _check_rest(hdus: Any, path: Path) -> None:
+    """Refuse a file that ends inside an HDU. Missing padding at the end is harmless."""
+    with _uncompressed(path) as file:
+        length = file.seek(0, 2)
+        place = hdus[-1].fileinfo()
+        end = place["datLoc"] + place["datSpan"]
+        check_length(end - 2879, length)
+        file.seek(end)
+        if file.read(8) == b"XTENSION":
+            check_length(length + 1, length)
+
+
+def _axes(header: Any) -> str:
+    axes = "YX"[-header["NAXIS"] :]
+    for number in range(3, header["NAXIS"] + 1):
+        kind = str(header.get(f"CTYPE{number}", "")).upper()
+        letter = next((a for a, names in AXIS_TYPES.items() if kind.startswith(names)), "Q")
+        axes = ("Q" if letter in axes else letter) + axes
+    return axes

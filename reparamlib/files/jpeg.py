@@ -1,0 +1,49 @@
+"""JPEG through Pillow."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, JpegImagePlugin
+
+from . import provenance
+from .checks import check_length, check_loadable, warn_of_jpeg
+from .picture import Picture
+from .rounding import check_flat, whole_numbers
+
+PIXELS_PER_BYTE = 512  # a block of 8 x 8 takes a bit at least
+
+
+def read(path: Path, part: str | None) -> Picture:
+    """Read a JPEG file."""
+    # Image.open would apply Pillow's own limit on size, which is below ours.
+    with JpegImagePlugin.JpegImageFile(path) as image:
+        check_loadable((image.height, image.width, len(image.getbands())), np.dtype("u1"))
+        check_length(image.height * image.width // PIXELS_PER_BYTE, path.stat().st_size)
+        cmyk = image.mode == "CMYK"
+        data = np.array(image.convert("RGB") if cmyk else image)
+        names = ("exif", "dpi") if cmyk else ("exif", "dpi", "icc_profile")
+        kept = {name: image.info[name] for name in names if name in image.info}
+        comment, record = provenance.extract(image.info.get("comment", b"").decode("latin-1"))
+    warn_of_jpeg(path)
+    metadata = {"kept": kept, "comment": comment}
+    return Picture(data, "YXS"[: data.ndim], "jpeg", provenance=record, metadata=metadata)
+
+
+def write(path: Path, picture: Picture) -> None:
+    """Write a JPEG file of the highest quality."""
+    check_flat(picture.axes, picture.data.shape, "JPEG")
+    data = whole_numbers(picture, "JPEG", [np.uint8])
+    comment = provenance.append(picture.metadata.get("comment", ""), picture.provenance)
+    Image.fromarray(data).save(
+        path,
+        "JPEG",
+        quality=100,
+        subsampling=0,
+        comment=comment.encode("latin-1"),
+        **picture.metadata.get("kept", {}),
+    )
+    warnings.warn(
+        "JPEG compression changes the values slightly. A .tif file would keep them exactly.",
+        stacklevel=4,
+    )

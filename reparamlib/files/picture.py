@@ -1,0 +1,129 @@
+"""What a file holds, whatever its format."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .checks import reading
+
+Window = tuple[slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """An image as `read_image` returns it.
+
+    Attributes
+    ----------
+    data : ndarray
+        The stored values, never rescaled and without alpha. Where the file marks pixels as
+        no-data by a value or a mask, it is a masked array. With ``lazy=True`` it is a Dask
+        array, and no-data is NaN.
+    axes : str
+        A letter for each axis of `data`: Y rows, X columns, Z depth, T time, C channels,
+        S colour samples, and Q for an axis of any other or of unknown meaning.
+    format : str
+        One of "png", "jpeg", "tiff", "geotiff", "fits", "npy" and "zarr".
+    alpha : ndarray or None
+        The opacity, if the file has one: the shape of `data` without its S or C axis.
+    pixel_size : dict
+        A (step, unit) pair for each axis whose step the file states, as in
+        ``{"X": (0.36, "micron")}``. Map and sky coordinates stay in `metadata`.
+    provenance : dict or None
+        How `reparamlib denoise` made the file, if it did.
+    metadata : dict
+        What `write_image` needs to write the rest back. Its content may change between releases.
+    """
+
+    data: Any
+    axes: str
+    format: str
+    alpha: Any = None
+    pixel_size: dict[str, tuple[float, str]] = field(default_factory=dict)
+    provenance: dict[str, Any] | None = None
+    # Under "layout" is whatever holds only for an image of this very shape.
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def mask(self) -> Any:
+        """True where a pixel is valid, or None if all are."""
+        if not isinstance(self.data, np.ndarray):
+            return ~np.isnan(self.data)
+        invalid = np.ma.getmaskarray(self.data) | np.isnan(np.ma.getdata(self.data))
+        return ~invalid if invalid.any() else None
+
+    def __repr__(self) -> str:
+        shape, dtype = self.data.shape, self.data.dtype
+        return f"<Picture: {self.format}, axes {self.axes}, shape {shape}, {dtype}>"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array that stays in its file until it is sliced. It can be sent to another process."""
+
+    path: str
+    read: Callable[[Window], np.ndarray]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    block: tuple[int, ...]  # the least that the file can decode at once
+    masked: bool = False
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    def __getitem__(self, window: Window) -> np.ndarray:
+        window = tuple(slice(*s.indices(n)[:2]) for s, n in zip(window, self.shape, strict=True))
+        with reading(self.path):
+            return native(self.read(window))
+
+
+def everything(shape: tuple[int, ...]) -> Window:
+    """Return the window that covers an array."""
+    return tuple(slice(0, n) for n in shape)
+
+
+def native(values: np.ndarray) -> np.ndarray:
+    """Return the values in this machine's byte order."""
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def float_type(dtype: np.dtype) -> np.dtype:
+    """Return the smallest floating-point or complex type that holds `dtype`."""
+    return np.promote_types(dtype, np.float32)
+
+
+def with_nan(values: np.ndarray) -> np.ndarray:
+    """Return a plain array, with NaN for any masked values."""
+    if not np.ma.is_masked(values):
+        return np.ma.getdata(values)
+    return np.ma.filled(values.astype(float_type(values.dtype)), np.nan)
+
+
+def guess_axes(shape: tuple[int, ...]) -> str:
+    """Name the axes of an array that does not name them itself."""
+    if len(shape) >= 3 and shape[-1] <= 4 < min(shape[-3:-1]):
+        return "YXS".rjust(len(shape), "Q")
+    return "YX"[-len(shape) :].rjust(len(shape), "Q")
+
+
+def check_axes(axes: str, shape: tuple[int, ...]) -> str:
+    """Return `axes` in capitals, if they can describe an array of this shape."""
+    axes = axes.upper()
+    named = axes.replace("Q", "")
+    known = set(named) <= set("TZCSYX") and len(set(named)) == len(named)
+    if len(axes) != len(shape) or not known or not set("YX"[-len(shape) :]) <= set(axes):
+        raise ValueError(
+            f"The axes {axes!r} do not fit the shape {shape}. Give one letter for each axis: "
+            "Y and X, and any of T (time), Z (depth), C (channels), S (colours) and Q (other)."
+        )
+    return axes

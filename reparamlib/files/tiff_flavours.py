@@ -1,0 +1,199 @@
+"""The metadata of plain, ImageJ and OME TIFF files, and writing each of them."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._optional import require
+from . import ome, provenance
+from .picture import Picture
+from .slabs import write_window
+
+PixelSize = dict[str, tuple[float, str]]
+
+RESOLUTION_UNITS = {2: "inch", 3: "cm"}
+# Document name, make, model, orientation, date, artist and copyright.
+KEPT_TAGS = (269, 271, 272, 274, 306, 315, 33432)
+IMAGEJ_DERIVED = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
+IMAGEJ_PER_PLANE = ("Labels", "Ranges", "LUTs", "ROI", "Overlays", "mode")
+CLASSIC_LIMIT = 2**32 - 2**26
+
+
+def describe(file: Any, index: int) -> tuple[PixelSize, dict[str, Any] | None, dict[str, Any]]:
+    """Return the pixel size, the provenance and the metadata of a series."""
+    series = file.series[index]
+    page = series.keyframe
+    tags = [tag for tag in page.tags.values() if tag.code in KEPT_TAGS]
+    metadata: dict[str, Any] = {
+        "flavour": series.kind if series.kind in ("ome", "imagej") else "plain",
+        "tags": [(tag.code, tag.dtype, tag.count, _bytes(tag.value), True) for tag in tags],
+    }
+    steps = {}
+    if "XResolution" in page.tags and all(0 < n < math.inf for n in page.resolution):
+        metadata["resolution"] = {
+            "resolution": tuple(page.tags.valueof(f"{a}Resolution", 1) for a in "XY"),
+            "resolutionunit": page.resolutionunit,
+        }
+        steps = {axis: 1 / n for axis, n in zip("XY", page.resolution, strict=True)}
+    unit = RESOLUTION_UNITS.get(page.resolutionunit)
+    pixel_size = {axis: (step, unit) for axis, step in steps.items() if unit}
+
+    if series.kind == "ome":
+        xml, pixel_size, record = ome.describe(file.ome_metadata, index)
+        metadata["layout"] = {"xml": xml}
+    elif series.kind == "imagej":
+        notes = {k: v for k, v in file.imagej_metadata.items() if k not in IMAGEJ_DERIVED}
+        notes["Info"], record = provenance.extract(notes.get("Info", ""))
+        metadata["layout"] = {key: notes.pop(key) for key in IMAGEJ_PER_PLANE if key in notes}
+        metadata["notes"] = notes
+        if page.colormap is not None and page.colormap.shape == (3, 256):
+            metadata["layout"].setdefault("LUTs", [(page.colormap >> 8).astype(np.uint8)])
+        pixel_size = _imagej_pixel_size(notes, steps) or pixel_size
+    else:
+        notes = dict(file.shaped_metadata[index]) if series.kind == "shaped" else {}
+        if page.description and series.kind != "shaped":
+            notes["description"] = page.description
+        record = provenance.decode(notes.pop(provenance.KEY, None))
+        pixel_size |= {a: tuple(size) for a, size in notes.pop("pixel_size", {}).items()}
+        metadata["notes"] = {k: v for k, v in notes.items() if k not in ("shape", "axes")}
+    return pixel_size, record, metadata
+
+
+def write(path: Path, picture: Picture) -> None:
+    """Write an uncompressed TIFF file, of the flavour that the image came in."""
+    tifffile = require("tifffile", "Writing TIFF")
+    flavour = _flavour(path, picture)
+    dtype = np.dtype({"?": "u1", "e": "f4"}.get(picture.data.dtype.char, picture.data.dtype))
+    if flavour == "imagej" and dtype.char not in "BH":
+        dtype = np.dtype("f4")
+
+    # The file's axes are those of the image, with one more for the alpha of a grey image.
+    axes, sizes = picture.axes, list(picture.data.shape)
+    if picture.alpha is not None:
+        axes, sizes = (axes, sizes) if "S" in axes else (axes + "S", [*sizes, 1])
+        sizes[axes.index("S")] += 1
+    labels = axes.replace("S", "C") if flavour == "imagej" else axes
+    order = sorted(range(len(axes)), key=lambda i: _rank(labels, i, flavour))
+    labels, shape = "".join(labels[i] for i in order), tuple(sizes[i] for i in order)
+
+    options = _options(picture, flavour, labels, shape, dtype)
+    offset, _ = tifffile.imwrite(path, shape=shape, dtype=dtype, returnoffset=True, **options)
+    with open(path, "rb+") as file:
+        for window, values in picture.data:
+            if picture.alpha is not None:
+                window, values = _join_alpha(picture, window, values)
+            window = tuple(window[i] for i in order)
+            write_window(file, offset, shape, window, np.asarray(values, dtype).transpose(order))
+
+
+def _flavour(path: Path, picture: Picture) -> str:
+    if ".ome." in path.name.lower()[-9:]:
+        return "ome"
+    flavour = picture.metadata.get("flavour")
+    axes = picture.axes.replace("S", "C")
+    fits_imagej = (
+        set(axes) <= set("TZCYX")
+        and axes.count("C") < 2
+        and picture.alpha is None
+        and picture.data.dtype.kind != "c"
+    )
+    if flavour is None and set(picture.axes) & set("TZC") and picture.data.dtype.char in "BHf":
+        flavour = "imagej"
+    return "plain" if flavour is None or (flavour == "imagej" and not fits_imagej) else flavour
+
+
+def _rank(labels: str, index: int, flavour: str) -> int:
+    """Order the axes: a page is Y by X, with its samples just before or after."""
+    if flavour == "imagej":
+        return "TZCYX".index(labels[index])
+    if labels[index] == "S":
+        return 1 if index < labels.find("Y") else 4
+    return {"Y": 2, "X": 3}.get(labels[index], 0)
+
+
+def _join_alpha(picture: Picture, window: Any, values: np.ndarray) -> tuple[Any, np.ndarray]:
+    if "S" not in picture.axes:
+        return (*window, slice(0, 2)), np.stack([values, np.asarray(picture.alpha[window])], -1)
+    axis = picture.axes.index("S")
+    if window[axis].stop < picture.data.shape[axis]:
+        return window, values
+    alpha = np.asarray(picture.alpha[window[:axis] + window[axis + 1 :]])
+    return window, np.concatenate([values, np.expand_dims(alpha, axis)], axis)
+
+
+def _options(
+    picture: Picture, flavour: str, axes: str, shape: tuple[int, ...], dtype: np.dtype
+) -> dict[str, Any]:
+    """Return the arguments of `tifffile.imwrite`."""
+    native = picture.metadata if picture.metadata.get("flavour") == flavour else {}
+    options = {
+        "photometric": "minisblack",
+        "extratags": picture.metadata.get("tags", []),
+        "ome": False,
+        **picture.metadata.get("resolution", {}),
+    }
+    if "S" in axes:
+        samples = shape[axes.index("S")]
+        colours = 3 if samples - (picture.alpha is not None) == 3 else 1
+        extras = [0] * (samples - colours)
+        if picture.alpha is not None:
+            extras[-1] = picture.metadata.get("alpha", 2)
+        options.update(photometric="rgb" if colours == 3 else "minisblack", extrasamples=extras)
+        if samples > 1:
+            options["planarconfig"] = "contig" if axes[-1] == "S" else "separate"
+    if flavour == "imagej":
+        # Past 4 GB this stays a classic TIFF, as ImageJ's own files do.
+        return options | _imagej_options(picture, native, axes)
+
+    options["bigtiff"] = math.prod(shape) * dtype.itemsize > CLASSIC_LIMIT
+    if flavour == "ome":
+        xml = native.get("layout", {}).get("xml") or ome.new(picture.pixel_size, axes, shape)
+        description = ome.rewrite(xml, dtype, picture.provenance)
+        return options | {"description": description, "metadata": None}
+    notes = {**native.get("notes", {}), "axes": axes}
+    if picture.pixel_size:
+        notes["pixel_size"] = picture.pixel_size
+    if picture.provenance:
+        notes[provenance.KEY] = picture.provenance
+    return options | {"metadata": notes}
+
+
+def _imagej_options(picture: Picture, native: dict[str, Any], axes: str) -> dict[str, Any]:
+    notes = {**native.get("notes", {}), **native.get("layout", {}), "axes": axes}
+    notes["Info"] = provenance.append(notes.get("Info", ""), picture.provenance)
+    if not notes["Info"]:
+        del notes["Info"]
+    if "S" in picture.axes:
+        # ImageJ has no RGB type for floats: it shows three channels as red, green and blue.
+        notes["mode"] = "composite"
+        notes.pop("Labels", None)
+    options: dict[str, Any] = {"imagej": True, "metadata": notes}
+    sizes = {} if native else picture.pixel_size
+    if "X" in sizes and "Y" in sizes:
+        options.update(resolution=(1 / sizes["X"][0], 1 / sizes["Y"][0]), resolutionunit=1)
+    for axis, (step, unit) in sizes.items():
+        if axis in "XYZT":
+            unit = ome.SYMBOLS.get(unit, unit).replace("µm", "micron")
+            notes[{"X": "unit", "Y": "yunit", "Z": "zunit", "T": "tunit"}[axis]] = unit
+        if axis in "ZT":
+            notes["spacing" if axis == "Z" else "finterval"] = step
+    return options
+
+
+def _imagej_pixel_size(notes: dict[str, Any], steps: dict[str, float]) -> PixelSize:
+    sizes = {}
+    if unit := notes.get("unit"):
+        steps = steps | ({"Z": notes["spacing"]} if "spacing" in notes else {})
+        for axis, step in steps.items():
+            name = str(notes.get(f"{axis.lower()}unit", unit))
+            sizes[axis] = (float(step), name.replace("\\u00B5", "µ"))
+    if "finterval" in notes:
+        sizes["T"] = (float(notes["finterval"]), notes.get("tunit", "s"))
+    return sizes
+
+
+def _bytes(value: Any) -> Any:
+    """Encode text, because tifffile writes only ASCII strings but any bytes."""
+    return value.encode() if isinstance(value, str) else value
