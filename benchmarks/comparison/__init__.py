@@ -1,0 +1,1 @@
+"""`denoise` beside other methods. Run ``python -m benchmarks.comparison --help``."""

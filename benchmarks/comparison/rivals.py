@@ -1,0 +1,116 @@
+"""The methods that `denoise` is compared with, each tuned against the truth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import ndimage, special, stats
+from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
+
+import reparamlib as rl
+
+from .cases import Case
+
+Filter = Callable[[np.ndarray, float], np.ndarray]
+
+
+def _anscombe(counts: np.ndarray) -> np.ndarray:
+    return 2 * np.sqrt(counts + 3 / 8)
+
+
+@cache
+def _anscombe_means() -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate E[anscombe(y)] against the rate: read backwards, the exact unbiased inverse."""
+    rates = np.r_[0, np.geomspace(1e-4, 2000, 1500)]
+    counts = np.arange(2400)
+    return stats.poisson.pmf(counts, rates[:, None]) @ _anscombe(counts), rates
+
+
+def _stabilised(gaussian_filter: Filter) -> Callable[[Case, float], np.ndarray]:
+    """Wrap a filter for Gaussian noise. Its strength is in units of the noise's true deviation."""
+
+    def method(case: Case, strength: float) -> np.ndarray:
+        if isinstance(case.noise, rl.Poisson):
+            z = _anscombe(case.y)
+            means, rates = _anscombe_means()
+            sigma = np.std(z - np.interp(case.truth, rates, means))
+            return np.interp(gaussian_filter(z, strength * sigma), means, rates)
+        if isinstance(case.noise, rl.Speckle):
+            looks = case.noise.looks
+            z = np.log(np.maximum(case.y, 1e-3 * case.y.mean()))
+            smooth = gaussian_filter(z, strength * np.sqrt(special.polygamma(1, looks)))
+            return np.exp(smooth - special.digamma(looks) + np.log(looks))
+        # Every transform of a single bit is linear, so there is nothing to stabilise.
+        return np.clip(gaussian_filter(case.y, strength * np.std(case.y - case.truth)), 0, 1)
+
+    return method
+
+
+def _blur(case: Case, width: float) -> np.ndarray:
+    return ndimage.gaussian_filter(case.y, width)
+
+
+def _lee(case: Case, size: float) -> np.ndarray:
+    window = 2 * round(size / 2) + 1
+    mean = np.maximum(ndimage.uniform_filter(case.y, window), 0)
+    spread = ndimage.uniform_filter(case.y**2, window) - mean**2
+    gain = np.clip(1 - case.noise.variance(mean) / np.maximum(spread, 1e-12), 0, 1)
+    return mean + gain * (case.y - mean)
+
+
+def _tv(z: np.ndarray, weight: float) -> np.ndarray:
+    return denoise_tv_chambolle(z.astype(np.float32), weight=weight, eps=2e-5, max_num_iter=200)
+
+
+def _nl_means(z: np.ndarray, h: float) -> np.ndarray:
+    return denoise_nl_means(z, patch_size=7, patch_distance=7, h=0.6 * h, sigma=h)
+
+
+def _bm3d(z: np.ndarray, sigma: float) -> np.ndarray:
+    import bm3d
+
+    profile = bm3d.BM3DProfile()
+    profile.num_threads = 1
+    # BM3D's thresholds assume an image on [0, 1].
+    low, span = z.min(), np.ptp(z)
+    return bm3d.bm3d((z - low) / span, sigma / span, profile) * span + low
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A method with one parameter, searched from `start` in steps of the factor `step`."""
+
+    method: Callable[[Case, float], np.ndarray]
+    start: float
+    step: float
+    costly: bool = False
+
+    def _tune(self, cases: list[Case]) -> tuple[float, float]:
+        @cache
+        def error(n: int) -> float:
+            parameter = self.start * self.step**n
+            return float(np.mean([case.error(self.method(case, parameter)) for case in cases]))
+
+        n = 0
+        while abs(n) < 16 and (best := min(n, n + 1, n - 1, key=error)) != n:
+            n = best
+        return self.start * self.step**n, error(n)
+
+    def error(self, cases: list[Case]) -> float:
+        """Return the mean error: tuned per image, or if costly on the centres of every third."""
+        if self.costly and len(cases) > 1:
+            parameter, _ = self._tune([case.centre(128) for case in cases[::3]])
+            return float(np.mean([case.error(self.method(case, parameter)) for case in cases]))
+        return float(np.mean([self._tune([case])[1] for case in cases]))
+
+
+RIVALS = {
+    "blur": Rival(_blur, 1.5, 1.12),
+    "lee": Rival(_lee, 7, 1.35),
+    "tv": Rival(_stabilised(_tv), 1.0, 1.2),
+    "nl_means": Rival(_stabilised(_nl_means), 0.9, 1.12, costly=True),
+}
+if find_spec("bm3d"):
+    RIVALS["bm3d"] = Rival(_stabilised(_bm3d), 1.0, 1.12, costly=True)

@@ -1,0 +1,15 @@
+"""Denoise with no truth and no knobs: choose on held-out data, solve, refine."""
+
+from .api import choose_recipe, denoise, estimate_noise
+from .diagnostics import NoiseModelWarning
+from .recipe import Denoised, Recipe, Validation
+
+__all__ = [
+    "Denoised",
+    "NoiseModelWarning",
+    "Recipe",
+    "Validation",
+    "choose_recipe",
+    "denoise",
+    "estimate_noise",
+]

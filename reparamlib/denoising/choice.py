@@ -1,0 +1,82 @@
+"""From a sample of the data to a `Recipe`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Seed, instance, positive
+from ..noise import Speckle
+from ..regularizers import Regularizer
+from .blending import choose_refinement
+from .diagnostics import check_counts
+from .holdout import split
+from .looks import complete_speckle
+from .patches import Sample
+from .recipe import Recipe
+from .selection import Scene, Selection, Setting, reparameterization
+
+_FEWEST_PIXELS = 16  # With fewer, held-out data say nothing, and the settings are a rule of thumb.
+
+
+def _in_own_unit(sample: Sample) -> tuple[Sample, float]:
+    """Divide speckle by its median, so that no choice depends on its calibration."""
+    if not isinstance(sample.noise, Speckle) or not sample.values.any():
+        return sample, 1.0
+    unit = float(np.median(sample.values[sample.values > 0]))
+    return replace(sample, values=sample.values / unit), unit
+
+
+def recipe_for(
+    sample: Sample,
+    k: float | None,
+    tau: float | None,
+    regularizer: Regularizer | None,
+    refine: bool,
+    rng: Seed,
+    threads: int,
+) -> Recipe:
+    """Choose whatever is None."""
+    if k is not None:
+        reparameterization(sample.noise, k)
+    if tau is not None:
+        tau = positive("tau", tau, or_zero=True)
+    if regularizer is not None:
+        instance("regularizer", regularizer, Regularizer, "TV()")
+    generator = np.random.default_rng(rng)
+    sample, unit = _in_own_unit(sample)
+    known = sample.values[sample.valid]
+    varies = known.size > 0 and np.ptp(known) > 0
+    correlation = (0.0,) * (sample.values.ndim - 1)
+    if isinstance(sample.noise, Speckle):
+        noise, correlation = complete_speckle(sample)
+        sample = replace(sample, noise=noise)
+    elif varies:
+        check_counts(sample)
+
+    scene = Scene.of(sample)
+    informative = varies and known.size >= _FEWEST_PIXELS and tau != 0
+    folds = split(sample, correlation, generator) if informative else []
+    folds = [fold for fold in folds if fold.test.size]
+    search = Selection(scene, folds, tau, regularizer, threads)
+    strength = 0.9 * float(np.prod([1 + rho for rho in correlation]))
+    setting = Setting(scene.ks[1] if k is None else k * unit, strength)
+    validation = stage = None
+    if folds:
+        setting = search.choose(setting, free_k=k is None)
+        validation = search.curve(setting)
+    if folds and refine:
+        fits = search.fit(setting)
+        # A τ that flattens the picture was given to get the mean, and nothing should undo that.
+        flat = all(np.ptp(x) <= 0.01 * x.mean() for x in fits[0])
+        if tau is None or not flat:
+            stage = choose_refinement(scene, folds, fits, correlation, threads)
+    _, tau, regularizer = search.arguments(setting)
+    return Recipe(
+        sample.noise,
+        reparameterization(sample.noise, setting.k / unit if k is None else k),
+        float(tau),
+        regularizer,
+        validation,
+        replace(stage, unit=unit) if stage else None,
+        int(np.clip(24 * tau * scene.deviation(search.arguments(setting)[0]), 32, 256)),
+    )

@@ -1,0 +1,144 @@
+"""Measure the noise in the flattest parts of an image, and compare it with the stated model."""
+
+import numpy as np
+
+from .._checks import Array, DataWarning, warn
+from ..noise import Bernoulli, NoiseModel, Poisson
+from .patches import Sample
+
+_WINDOW = {1: 64, 2: 8, 3: 4}
+_PLAIN = 1.6  # A variance off by more than this factor is a plain misfit.
+_FEWEST_WINDOWS = 12
+
+
+class NoiseModelWarning(DataWarning):
+    """The data plainly do not fit the stated noise model."""
+
+
+def _windows(array: Array, sides: list[int]) -> Array:
+    """Cut an array into whole windows, stacked along a new first axis."""
+    counts = [n // side for n, side in zip(array.shape, sides, strict=True)]
+    whole = array[tuple(slice(c * side) for c, side in zip(counts, sides, strict=True))]
+    split = whole.reshape([n for pair in zip(counts, sides, strict=True) for n in pair])
+    order = [*range(0, split.ndim, 2), *range(1, split.ndim, 2)]
+    return split.transpose(order).reshape(-1, *sides)
+
+
+def _mean_and_variance(sample: Sample) -> tuple[Array, Array, Array]:
+    """Return, for each level of brightness, its mean, its variance, and whether it is flat.
+
+    The high frequencies of small windows give the variance. The low ones, whose noise is
+    independent of theirs, say which windows are free of texture.
+    """
+    from scipy.fft import dctn
+
+    long = [n >= 8 for n in sample.values.shape[1:]]
+    sides = [1, *(_WINDOW[sum(long)] if wide else 1 for wide in long)]
+    axes = tuple(range(1, len(sides) + 1))
+    windows = _windows(sample.values, sides)[_windows(sample.scored, sides).all(axis=axes)]
+    if len(windows) < _FEWEST_WINDOWS:
+        return np.empty(0), np.empty(0), np.empty(0, bool)
+    power = dctn(windows.astype(float), axes=axes, norm="ortho").reshape(len(windows), -1) ** 2
+    order = np.argsort(np.indices(sides).sum(axis=0).ravel(), kind="stable")
+    coarse, fine = (power[:, band].mean(axis=1) for band in np.array_split(order[1:], 2))
+    means = windows.mean(axis=axes, dtype=float)
+    levels = []
+    for level in np.array_split(np.argsort(means), np.clip(len(means) // 24, 1, 16)):
+        flat = level[coarse[level] <= np.median(coarse[level])]
+        levels.append((means[flat].mean(), fine[flat].mean(), coarse[flat].mean()))
+    mean, variance, texture = np.transpose(levels)
+    # A level with no variance is saturated, or too dark to hold a photon.
+    noisy = variance > 1e-20 * np.max(means**2)
+    return mean[noisy], variance[noisy], (texture < 1.5 * variance)[noisy]
+
+
+def _spacing(sample: Sample) -> float | None:
+    """Return the step between the values if they lie on a lattice, as scaled counts do."""
+    values = np.unique(sample.values[sample.valid]).astype(float)
+    if len(values) < 2:
+        return None
+    steps = np.diff(values)
+    multiples = steps / steps.min()
+    if np.abs(multiples - np.rint(multiples)).max() > 0.05:
+        return None
+    return float(steps.sum() / np.rint(multiples).sum())
+
+
+def _line(mean: Array, variance: Array) -> tuple[float, float]:
+    """Fit variance = gain · (mean − offset), with errors in proportion to the variance."""
+    if len(mean) >= 3 and np.ptp(mean) > 1.5 * np.sqrt(np.median(variance)):
+        gain, intercept = np.polyfit(mean, variance, 1, w=1 / variance)
+        if gain * np.ptp(mean) > 0.2 * np.median(variance):
+            return gain, -intercept / gain
+    # One level of brightness cannot tell a gain from an offset: trust the stated offset.
+    return variance.sum() / max(mean.sum(), 1e-300), 0.0
+
+
+def fit_camera(sample: Sample) -> Poisson | None:
+    """Return the gain and offset under which the sample is Poisson, or None if it cannot say."""
+    assert isinstance(sample.noise, Poisson)
+    mean, variance, flat = _mean_and_variance(sample) if _has_room(sample) else ([], [], [])
+    if len(mean) == 0:
+        return None
+    if np.sum(flat) >= min(3, len(mean)):
+        mean, variance = mean[flat], variance[flat]
+    mean, variance = np.asarray(mean), np.asarray(variance)
+    gain, offset = _line(mean, variance)
+    lowest = float(sample.values[sample.valid].min())
+    if step := _spacing(sample):
+        # Scaled counts give their gain away exactly, if the variance agrees.
+        zeros = mean - variance / step
+        zero = np.average(zeros, weights=variance**-2.0)
+        zero = lowest - step * max(round((lowest - zero) / step), 0)
+        if np.all(np.abs(np.log(np.quantile(step * (mean - zero) / variance, [0.2, 0.8]))) < 0.3):
+            gain, offset = step, zero
+    stated = sample.noise
+    return Poisson(stated.gain * gain, stated.offset + stated.gain * offset)
+
+
+def _has_room(sample: Sample) -> bool:
+    return max(sample.values.shape[1:]) >= 8
+
+
+def check_counts(sample: Sample) -> None:
+    """Warn if photon counts or sums of bits scatter plainly more or less than their model."""
+    noise: NoiseModel = sample.noise
+    if isinstance(noise, Bernoulli):
+        ones = sample.values[sample.valid] * noise.frames
+        if np.ptp(ones) > 0 and np.mean(np.abs(ones - np.rint(ones)) > 0.01) > 0.1:
+            warn(
+                "y does not fit Bernoulli noise: it should count ones, but holds fractions. For "
+                "a mean of n binary frames, pass y * n and Bernoulli(frames=n).",
+                NoiseModelWarning,
+            )
+            return
+    if not _has_room(sample):
+        return
+    mean, variance, flat = _mean_and_variance(sample)
+    if len(mean) == 0:
+        return
+    ratios = variance / np.maximum(noise.variance(mean), 1e-300)
+    # Texture can only add variance, so too much of it counts only where the scene is flat.
+    telling = flat | (ratios < 1)
+    ratio = float(np.median(ratios[telling] if telling.any() else ratios))
+    plain = telling.mean() > 0.3 and not 1 / _PLAIN < ratio < _PLAIN
+    if isinstance(noise, Bernoulli):
+        if plain:
+            warn(
+                f"The variance of y does not fit {noise}: it is {ratio:.2g} times the model's. "
+                "Check the number of frames.",
+                NoiseModelWarning,
+            )
+        return
+    fitted = fit_camera(sample)
+    assert fitted is not None and isinstance(noise, Poisson)
+    scaled = _spacing(sample) or 1.0
+    if abs(np.log(scaled)) > 0.1 and np.isclose(fitted.gain, noise.gain * scaled):
+        plain = True
+    if plain:
+        warn(
+            f"The variance of y does not fit Poisson noise with gain={noise.gain:g} and "
+            f"offset={noise.offset:g}: it is {ratio:.3g} times the model's. These would fit: "
+            f"Poisson(gain={fitted.gain:.4g}, offset={fitted.offset:.4g}).",
+            NoiseModelWarning,
+        )
