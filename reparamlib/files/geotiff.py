@@ -92,6 +92,12 @@ def write(path: Path, picture: Picture) -> None:
         _check_written(path)
 
 
+def calibration(picture: Picture, band: int) -> tuple[float, float]:
+    """Return the scale and offset that turn a band's stored values into physical ones."""
+    layout = picture.metadata.get("layout") if picture.format == "geotiff" else None
+    return (layout["scales"][band] or 1.0, layout["offsets"][band]) if layout else (1.0, 0.0)
+
+
 @contextmanager
 def _open(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
     rasterio = require("rasterio", "GeoTIFF")

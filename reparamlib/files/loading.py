@@ -11,6 +11,7 @@ from .checks import check_loadable, reading
 from .picture import Picture, Stored, Window, everything, float_type, with_nan
 
 CHUNK_VALUES = 2**22
+CHUNK_ROWS = 256
 
 
 def loaded(picture: Picture) -> Picture:
@@ -28,21 +29,21 @@ def loaded(picture: Picture) -> Picture:
 
 def as_lazy(picture: Picture) -> Picture:
     """Turn the values into Dask arrays."""
-    alpha = None if picture.alpha is None else _as_dask(picture.alpha)
-    return replace(picture, data=_as_dask(picture.data), alpha=alpha)
+    alpha = None if picture.alpha is None else as_dask(picture.alpha, picture.axes.replace("S", ""))
+    return replace(picture, data=as_dask(picture.data, picture.axes), alpha=alpha)
 
 
-def _as_dask(array: Any) -> Any:
+def as_dask(array: Any, axes: str) -> Any:
+    """Return a stored or NumPy array as a Dask array, with NaN for no-data."""
     dask_array = require("dask.array", "Working on an image piece by piece")
+    rows = axes.find("Y") - len(axes) + array.ndim
     if not isinstance(array, Stored):
-        array = with_nan(array)
-        chunks = _chunks(array.shape, (1,) * array.ndim)
-        return dask_array.from_array(array, chunks, name=False)
+        chunks = _chunks(array.shape, (1,) * array.ndim, rows)
+        return dask_array.from_array(with_nan(array), chunks, name=False)
     dtype = float_type(array.dtype) if array.masked else array.dtype
-    plain = replace(array, dtype=dtype, masked=False)
     return dask_array.from_array(
-        plain,
-        _chunks(array.shape, array.block),
+        replace(array, dtype=dtype),
+        _chunks(array.shape, array.chunks, rows),
         name=False,
         fancy=False,
         getitem=_read_chunk,
@@ -54,10 +55,15 @@ def _read_chunk(array: Stored, window: Window, *_: Any) -> np.ndarray:
     return with_nan(array[window]).astype(array.dtype, copy=False)
 
 
-def _chunks(shape: tuple[int, ...], block: tuple[int, ...]) -> tuple[int, ...]:
-    """Grow the file's block from the last axis outwards, so that strips are decoded once."""
+def _chunks(shape: tuple[int, ...], block: tuple[int, ...], rows: int) -> tuple[int, ...]:
+    """Grow the file's block into wide, low bands.
+
+    Wide, so that a strip is decoded once; low, so that a row of tiles reads little besides itself.
+    """
     chunks = list(block)
     for axis in reversed(range(len(shape))):
-        count = max(1, CHUNK_VALUES // math.prod(chunks))
-        chunks[axis] = min(shape[axis], count * block[axis])
+        count = CHUNK_VALUES // math.prod(chunks)
+        if axis == rows:
+            count = min(count, CHUNK_ROWS // block[axis])
+        chunks[axis] = min(shape[axis], max(1, count) * block[axis])
     return tuple(chunks)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Stored:
     read: Callable[[Window], np.ndarray]
     shape: tuple[int, ...]
     dtype: np.dtype
-    block: tuple[int, ...]  # the least that the file can decode at once
+    chunks: tuple[int, ...]  # the least that the file can decode at once
     masked: bool = False
 
     @property
@@ -85,6 +86,30 @@ class Stored:
         window = tuple(slice(*s.indices(n)[:2]) for s, n in zip(window, self.shape, strict=True))
         with reading(self.path):
             return native(self.read(window))
+
+
+def take(array: Any, axis: int, index: int) -> Any:
+    """Return one slice across `axis` of a NumPy, Dask or stored array, without reading it."""
+    if not isinstance(array, Stored):
+        return array[(slice(None),) * axis + (index,)]
+    shape, chunks = (sizes[:axis] + sizes[axis + 1 :] for sizes in (array.shape, array.chunks))
+    return replace(array, read=partial(_take, array.read, axis, index), shape=shape, chunks=chunks)
+
+
+def _take(read: Any, axis: int, index: int, window: Window) -> np.ndarray:
+    return read((*window[:axis], slice(index, index + 1), *window[axis:])).squeeze(axis)
+
+
+def convert(array: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """Apply a function of each pixel to a NumPy array now, or to a stored one as it is read."""
+    if not isinstance(array, Stored):
+        return function(array)
+    dtype = function(np.zeros(1, array.dtype)).dtype
+    return replace(array, read=partial(_convert, array.read, function), dtype=dtype)
+
+
+def _convert(read: Any, function: Any, window: Window) -> np.ndarray:
+    return function(read(window))
 
 
 def everything(shape: tuple[int, ...]) -> Window:

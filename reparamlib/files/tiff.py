@@ -20,7 +20,7 @@ from .checks import (
     warn_of_jpeg,
     warn_of_parts,
 )
-from .picture import Picture, Stored, Window, everything
+from .picture import Picture, Stored, Window, convert, everything, take
 from .slabs import read_window
 from .tiff_flavours import describe, write
 
@@ -135,25 +135,15 @@ def _decode(path: Path, index: int, window: Window) -> np.ndarray:
 
 def _split_alpha(stored: Stored, axis: int) -> tuple[Stored, Stored]:
     colours = stored.shape[axis] - 1
-    data = _sample(stored, axis, 0)
+    data = take(stored, axis, 0)
     if colours > 1:
         data = replace(stored, shape=(*stored.shape[:axis], colours, *stored.shape[axis + 1 :]))
-    return data, _sample(stored, axis, colours)
-
-
-def _sample(stored: Stored, axis: int, sample: int) -> Stored:
-    shape, block = (sizes[:axis] + sizes[axis + 1 :] for sizes in (stored.shape, stored.block))
-    window = partial(_read_sample, stored.read, axis, sample)
-    return replace(stored, read=window, shape=shape, block=block)
-
-
-def _read_sample(read: Any, axis: int, sample: int, window: Window) -> np.ndarray:
-    return read((*window[:axis], slice(sample, sample + 1), *window[axis:])).squeeze(axis)
+    return data, take(stored, axis, colours)
 
 
 def _brightness(stored: Stored, page: Any) -> Stored:
     if page.photometric == MINISWHITE and stored.dtype.kind in "bu":
-        return replace(stored, read=partial(_read_inverted, stored.read, page.bitspersample))
+        return convert(stored, partial(_inverted, page.bitspersample))
     if page.photometric != PALETTE:
         return stored
     table = page.colormap.T
@@ -163,11 +153,10 @@ def _brightness(stored: Stored, page: Any) -> Stored:
             break
     colours = () if (table == table[:, :1]).all() else (3,)
     window = partial(_read_colours, stored.read, table if colours else table[:, 0])
-    return Stored(stored.path, window, stored.shape + colours, table.dtype, stored.block + colours)
+    return Stored(stored.path, window, stored.shape + colours, table.dtype, stored.chunks + colours)
 
 
-def _read_inverted(read: Any, bits: int, window: Window) -> np.ndarray:
-    values = read(window)
+def _inverted(bits: int, values: np.ndarray) -> np.ndarray:
     return ~values if values.dtype == bool else 2**bits - 1 - values
 
 

@@ -1,0 +1,142 @@
+"""`reparamlib denoise`: its options, and its loop over the files."""
+
+import argparse
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from .._cluster import connect
+from ..noise import Bernoulli, NoiseModel, Poisson, Speckle
+from .messages import USER_ERRORS, explain, say
+
+NOISE_OPTIONS = {
+    "poisson": ("gain", "offset", "estimate_gain"),
+    "bernoulli": ("frames",),
+    "speckle": ("looks", "scale"),
+}
+EXAMPLES = """examples:
+  reparamlib denoise cells.tif clean.tif --noise poisson --preview cells.png
+  reparamlib denoise camera/ clean/ --noise poisson --gain 2.2 --offset 100
+  reparamlib denoise vv.tif vh.tif clean/ --noise speckle --scale db
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Register the subcommand."""
+    parser = subparsers.add_parser(
+        "denoise",
+        help="denoise image files",
+        description="Denoise PNG, JPEG, TIFF, GeoTIFF, FITS, NumPy or Zarr images, keeping their\n"
+        "units and metadata. Whatever you leave out is chosen from the data.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("inputs", nargs="+", metavar="IN", help="an image, or a folder of images")
+    parser.add_argument("output", metavar="OUT", help="the result; a folder for several images")
+
+    add = parser.add_argument_group("noise").add_argument
+    add("--noise", required=True, type=str.lower, choices=NOISE_OPTIONS, help="the kind of noise")
+    add("--gain", type=float, metavar="G", help="poisson: stored units per photon (default 1)")
+    add("--offset", type=float, metavar="O", help="poisson: the value of darkness (default 0)")
+    add(
+        "--estimate-gain",
+        action="store_const",
+        const=True,
+        help="poisson: measure the gain and the offset in each file",
+    )
+    add("--frames", type=int, metavar="N", help="bernoulli: binary frames summed (default 1)")
+    add("--looks", type=float, metavar="S", help="speckle: number of looks (default: measured)")
+    add(
+        "--scale",
+        type=str.lower,
+        choices=("intensity", "amplitude", "db"),
+        help="speckle: how the values are stored (default intensity)",
+    )
+
+    add = parser.add_argument_group("method").add_argument
+    add("--k", type=_at_least(0.0), metavar="K", help="the parameter of the reparameterization")
+    add("--tau", type=_at_least(0.0), metavar="T", help="the weight of the regularizer")
+    add("--no-refine", dest="refine", action="store_false", help="leave out the second stage")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="for choosing tau and k")
+
+    add = parser.add_argument_group("files").add_argument
+    add("--axes", help="what the axes are, such as ZYX or TCYX (default: as the file says)")
+    add("--part", help="which image of a file: a FITS HDU, a TIFF series or a Zarr array")
+    add("--nodata", type=float, metavar="V", help="a stored value that marks missing pixels")
+    add("--format", metavar="ENDING", help="the ending of results in a folder, such as tif")
+    add("--preview", metavar="PNG", help="draw before and after; a folder for several images")
+    add("--overwrite", action="store_true", help="replace existing results, but never an input")
+
+    add = parser.add_argument_group("large images").add_argument
+    add("--threads", type=_at_least(1), metavar="N", help="threads to use (default: all cores)")
+    add(
+        "--tile",
+        type=_at_least(16),
+        metavar="SIDE",
+        help="work in tiles of this many pixels a side",
+    )
+    add("--scheduler", metavar="ADDRESS", help="run the tiles on this Dask scheduler")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Denoise each file. One that fails does not stop the rest, but makes the status 2."""
+    from .job import denoise_file
+    from .paths import plan
+
+    noise = _noise(arguments)
+    jobs = plan(arguments.inputs, arguments.output, arguments.preview, arguments.format)
+    failed = 0
+    with connect(arguments.scheduler):
+        for number, job in enumerate(jobs, start=1):
+            counter = f"[{number}/{len(jobs)}] " if len(jobs) > 1 else ""
+            try:
+                with warnings.catch_warnings():
+                    warnings.showwarning = _warner(f"{job.source}: " if counter else "")
+                    denoise_file(job, noise, arguments, counter)
+            except USER_ERRORS as error:
+                if len(jobs) == 1 or isinstance(error, ConnectionError):
+                    raise
+                say(f"error: {counter}{job.source}: {explain(error)}")
+                failed += 1
+    if failed:
+        say(f"{failed} of {len(jobs)} files failed")
+    return 2 if failed else 0
+
+
+def _noise(arguments: argparse.Namespace) -> NoiseModel:
+    given = {}
+    for kind, names in NOISE_OPTIONS.items():
+        for name in names:
+            if (value := getattr(arguments, name)) is None:
+                continue
+            if kind != arguments.noise:
+                raise ValueError(f"--{name.replace('_', '-')} goes with --noise {kind} only.")
+            given[name] = value
+    if given.pop("estimate_gain", False) and given:
+        raise ValueError("--estimate-gain measures gain and offset: leave out --gain and --offset.")
+    models = {"poisson": Poisson, "bernoulli": Bernoulli, "speckle": Speckle}
+    return models[arguments.noise](**given)
+
+
+def _warner(prefix: str) -> Callable[..., None]:
+    """Return a `warnings.showwarning` that says each thing once for a file."""
+    said = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {prefix}{message}")
+
+    return show
+
+
+def _at_least(least: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        value = type(least)(text)
+        if not least <= value < math.inf:
+            raise argparse.ArgumentTypeError(f"must be at least {least:g}, not {text}")
+        return value
+
+    return number

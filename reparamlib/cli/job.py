@@ -1,0 +1,172 @@
+"""One file's way through `reparamlib denoise`."""
+
+import argparse
+import importlib.util
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import asdict, replace
+from typing import Any
+
+from tqdm import tqdm
+
+from .._optional import require
+from ..denoising import Recipe
+from ..files import provenance
+from ..files.atomic import atomic_path, check_target
+from ..files.images import check_output, open_image, write_picture
+from ..files.loading import as_dask, loaded
+from ..files.picture import Picture, Stored, check_axes
+from ..noise import NoiseModel
+from ..solvers.threads import thread_count
+from . import channels
+from .messages import printable, say
+from .paths import Job
+
+MAX_FRAME = 2**22  # Larger frames, and larger files, are denoised in tiles.
+MAX_FILE = 2**26
+
+
+def denoise_file(job: Job, noise: NoiseModel, options: argparse.Namespace, counter: str) -> None:
+    """Read, choose, denoise, write and report. Whatever can be refused is refused first."""
+    if job.clash:
+        raise ValueError(job.clash)
+    picture = open_image(job.source, options.part)
+    _check_outputs(job, picture, options.overwrite)
+    stored_axes = picture.axes
+    if options.axes:
+        picture = replace(picture, axes=check_axes(options.axes, picture.data.shape))
+    elif "Q" in picture.axes or (picture.format == "npy" and "S" in picture.axes):
+        say(f"{counter}{job.source}: {_guess(picture)}")
+    tiled = _wants_tiles(picture, options)
+    if not tiled or _in_one_piece(picture.data):
+        picture = loaded(picture)
+
+    parts = channels.split(picture, noise, options.nodata)
+    with _progress(f"{counter}{job.source.name}", picture.data.size) as bar:
+        recipes = _choose(parts, noise, options)
+        pairs = list(zip(parts, recipes, strict=True))
+        if tiled:
+            results = [part.denoise_in_tiles(recipe, options.tile) for part, recipe in pairs]
+        else:
+            results = [part.denoise(recipe, options.threads, bar.update) for part, recipe in pairs]
+        record = provenance.new_record(
+            source=job.source.name,
+            axes=picture.axes,
+            seed=options.seed,
+            recipes=[_facts(recipe) for recipe in recipes],
+            **({"previous": picture.provenance} if picture.provenance else {}),
+        )
+        result = replace(picture, data=channels.join(picture, results), provenance=record)
+        if isinstance(picture.alpha, Stored):
+            result = replace(result, alpha=as_dask(picture.alpha, picture.axes))
+        if picture.format == "geotiff":
+            result = _as_bands(result, stored_axes, options.nodata)
+        with _threads(options) if tiled else nullcontext():
+            write_picture(job.target, result, options.overwrite, bar.update)
+
+    print(printable(f"{counter}{job.source} -> {job.target}"))
+    for number, recipe in enumerate(recipes, start=1):
+        print(f"  channel {number}: " if len(recipes) > 1 else "  ", _summary(recipe), sep="")
+    sys.stdout.flush()
+    if job.preview:
+        from .views import preview
+
+        with atomic_path(job.preview, options.overwrite) as draft:
+            preview(draft, job.source.name, picture, [*zip(parts, recipes, results, strict=True)])
+
+
+def _check_outputs(job: Job, picture: Picture, overwrite: bool) -> None:
+    if job.preview:
+        require("matplotlib", "--preview")
+        if job.preview.suffix.lower() != ".png":
+            raise ValueError(f"The preview is a PNG file, so {job.preview} must end in .png.")
+    for path in filter(None, (job.target, job.preview)):
+        if job.in_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
+    check_output(job.target, picture, 4, overwrite)
+    if job.preview:
+        check_target(job.preview, overwrite)
+
+
+def _guess(picture: Picture) -> str:
+    axes = picture.axes
+    meaning = "separate frames" if "Q" in axes else "colours"
+    volume = axes.replace("Q", "Z", 1) if "Q" in axes else "ZYX"
+    return (
+        f"the file does not name every axis of {picture.data.shape}, so it is taken as {meaning} "
+        f"({axes}). To say otherwise use --axes, such as --axes {volume} for a volume."
+    )
+
+
+def _wants_tiles(picture: Picture, options: argparse.Namespace) -> bool:
+    if options.tile or options.scheduler or picture.data.size > MAX_FILE:
+        return True
+    return channels.frame_size(picture) > MAX_FRAME and bool(importlib.util.find_spec("dask"))
+
+
+def _in_one_piece(data: Any) -> bool:
+    """Tell whether every window of a file would cost as much as all of it."""
+    return isinstance(data, Stored) and data.chunks == data.shape
+
+
+def _choose(
+    parts: list[channels.Channel], noise: NoiseModel, options: argparse.Namespace
+) -> list[Recipe]:
+    recipes = {}
+    for number, part in enumerate(parts):
+        try:
+            recipes[number] = part.choose(noise, options)
+        except ValueError as error:
+            last_chance = not recipes and number == len(parts) - 1
+            if last_chance or "no valid pixel" not in str(error):
+                raise
+    # A channel that is all no-data stays so under any recipe.
+    return [recipes.get(number, recipes[min(recipes)]) for number in range(len(parts))]
+
+
+def _as_bands(result: Picture, axes: str, nodata: float | None) -> Picture:
+    """Give a GeoTIFF its own axes again, and mark what --nodata marked."""
+    metadata = result.metadata
+    if nodata is not None and metadata["nodata"] is None:
+        metadata = metadata | {"nodata": nodata}
+    return replace(result, axes=axes, metadata=metadata)
+
+
+def _threads(options: argparse.Namespace) -> AbstractContextManager[Any]:
+    if options.scheduler:
+        return nullcontext()
+    config = require("dask.config", "Denoising in tiles")
+    return config.set(scheduler="threads", num_workers=thread_count(options.threads))
+
+
+def _progress(name: str, total: int) -> tqdm:
+    """Return a bar that keeps out of short runs, and writes seldom to a log file."""
+    pause = 0.3 if sys.stderr.isatty() else 15
+    return tqdm(
+        desc=printable(name),
+        total=total,
+        unit="px",
+        unit_scale=True,
+        leave=False,
+        delay=0 if sys.stderr.isatty() else pause,
+        mininterval=pause,
+    )
+
+
+def _facts(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "noise": {"name": recipe.noise.family, **asdict(recipe.noise)},  # type: ignore[call-overload]
+        "reparameterization": type(recipe.f).__name__,
+        "k": None if recipe.f.k is None else float(recipe.f.k),
+        "tau": float(recipe.tau),
+        "regularizer": repr(recipe.regularizer),
+        "refined": bool(recipe.refined),
+    }
+
+
+def _summary(recipe: Recipe) -> str:
+    facts = _facts(recipe)
+    numbers = {"tau": facts["tau"], "k": facts["k"]} | facts["noise"]
+    shown = [f"{name}={value:.4g}" for name, value in numbers.items() if isinstance(value, float)]
+    method = [facts["reparameterization"], type(recipe.regularizer).__name__]
+    return f"{' '.join(shown)} ({', '.join(method + ['second stage'] * recipe.refined)})"

@@ -1,0 +1,63 @@
+"""What `--preview` shows: the middle frame and slice of each channel, pixel for pixel."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..course.preview import Pair, save_preview
+from ..denoising import Recipe
+from ..files.picture import Picture, take, with_nan
+from .channels import Channel
+
+SIDE = 600  # Shrinking a larger view to fit would itself hide the noise.
+MAX_ROWS = 4
+WORDS = {"T": "frame", "Q": "frame", "C": "channel", "Z": "slice", "S": "sample"}
+
+
+def preview(
+    path: Path, name: str, picture: Picture, results: list[tuple[Channel, Recipe, Any]]
+) -> None:
+    """Draw the first channels. Of a Dask result, only the tiles in view are computed again."""
+    pairs = [
+        _pair(*result, [f"channel {number}"] * (len(results) > 1))
+        for number, result in enumerate(results[:MAX_ROWS], start=1)
+    ]
+    save_preview(path, pairs, name, "lower" if picture.format == "fits" else "upper")
+
+
+def _pair(channel: Channel, recipe: Recipe, after: Any, place: list[str]) -> Pair:
+    before, axes = channel.values, ""
+    for letter, count in zip(channel.axes, after.shape, strict=True):
+        if letter in "YX" or (letter == "S" and count == 3):
+            axes += letter
+        else:
+            before, after = (take(array, len(axes), count // 2) for array in (before, after))
+            place.append(f"{WORDS[letter]} {count // 2 + 1} of {count}")
+
+    window = _window(before, axes)
+    if any(part.stop - part.start < n for part, n in zip(window, before.shape, strict=True)):
+        place.append("a detail")
+    order = [axes.index(letter) for letter in "YXS" if letter in axes]
+    before = with_nan(before[window])
+    after = np.asarray(after[window]) * channel.scale + channel.offset
+    before, after = (np.atleast_2d(array.transpose(order)) for array in (before, after))
+    top, left = (window[axes.index(letter)].start if letter in axes else 0 for letter in "YX")
+    numbers = f"τ = {recipe.tau:.3g}" + ("" if recipe.f.k is None else f", k = {recipe.f.k:.3g}")
+    return Pair(before, after, recipe.noise, ", ".join(place), numbers, (top, left))
+
+
+def _window(plane: Any, axes: str) -> tuple[slice, ...]:
+    """Return the middle of the plane, or a part nearer a corner if the middle is empty."""
+
+    def at(rows: float, columns: float) -> tuple[slice, ...]:
+        shares = [{"Y": rows, "X": columns}.get(letter, 0) for letter in axes]
+        sizes = zip(shares, plane.shape, strict=True)
+        return tuple(slice(i := int(s * max(0, n - SIDE)), min(n, i + SIDE)) for s, n in sizes)
+
+    def is_filled(window: tuple[slice, ...]) -> bool:
+        return bool(np.mean(np.nan_to_num(with_nan(plane[window])) != 0) > 0.01)
+
+    shares = (0.5, 0.25, 0.75, 0.0, 1.0)
+    windows = [at(rows, columns) for rows in shares for columns in shares]
+    return next(filter(is_filled, windows), windows[0])
