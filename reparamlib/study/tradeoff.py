@@ -1,0 +1,143 @@
+"""What accuracy costs: SpaRSA's progress, iteration by iteration."""
+
+import contextlib
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import ConvergenceWarning
+from ..noise import NoiseModel
+from ..solvers import solve
+from .scoring import Method, relative_error
+
+SMALL_STEP = 1e-3
+NEAR = 5e-3
+MAX_ITERATIONS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One run of SpaRSA. Each array has an entry for each iteration.
+
+    Attributes
+    ----------
+    step : ndarray
+        The length of the step in theta, over the length of theta.
+    distance : ndarray
+        The image's relative distance from the exact minimiser.
+    error : ndarray
+        Its relative distance from the truth.
+    seconds : ndarray
+        The time so far on one core, counted as CPU time, so that other programs do not add to it.
+    """
+
+    step: np.ndarray
+    distance: np.ndarray
+    error: np.ndarray
+    seconds: np.ndarray
+
+    def until_small_step(self, size: float = SMALL_STEP) -> int:
+        """Count the iterations up to the first step under `size`; all of them if there is none."""
+        return _count_until(self.step < size)
+
+    def until_near(self, distance: float = NEAR) -> int:
+        """Count the iterations until the minimiser is within `distance`; all, if it never is."""
+        return _count_until(self.distance < distance)
+
+    def error_after(self, iterations: int) -> float:
+        """Return the error with a budget of so many iterations, at least 1."""
+        if iterations < 1:
+            raise ValueError(f"The budget must be at least 1 iteration, not {iterations}.")
+        return float(self.error[min(iterations, len(self.error)) - 1])
+
+
+def _count_until(met: np.ndarray) -> int:
+    return int(met.argmax()) + 1 if met.any() else len(met)
+
+
+class _BothRulesMet(Exception):
+    pass
+
+
+def trace_sparsa(
+    y: ArrayLike, truth: ArrayLike, noise: NoiseModel, method: Method, tau: float, start: ArrayLike
+) -> Trace:
+    """Follow SpaRSA until its steps are small and it is near the minimiser.
+
+    Parameters
+    ----------
+    y, truth : array_like
+        The noisy image and the clean one.
+    noise : Poisson, Bernoulli or Speckle
+        The noise in y.
+    method : Method
+        The reparameterization and the regularizer.
+    tau : float
+        The regularizer's weight.
+    start : array_like
+        The first theta.
+
+    Returns
+    -------
+    Trace
+        At most 200 iterations.
+
+    Examples
+    --------
+    >>> import reparamlib as rl
+    >>> x = np.repeat([[2.0, 8.0]], 16, axis=1).repeat(32, axis=0)
+    >>> y = rl.Poisson().sample(x, rng=0)
+    >>> trace = trace_sparsa(y, x, rl.Poisson(), Method(rl.LogExp(2)), 0.7, np.zeros(x.shape))
+    >>> trace.error_after(trace.until_near()) < trace.error_after(1)
+    True
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return follow(y, truth, noise, method, tau, start, lambda: None)
+
+
+def follow(
+    y: ArrayLike,
+    truth: ArrayLike,
+    noise: NoiseModel,
+    method: Method,
+    tau: float,
+    start: ArrayLike,
+    checkpoint: Callable[[], None],
+) -> Trace:
+    """Do the work of `trace_sparsa`, calling `checkpoint` after each iteration."""
+    problem = (y, noise, method.f, tau, method.regularizer)
+    exact = solve(*problem, tol=NEAR / 20, threads=1).image
+    previous = np.array(start, dtype=float)
+    rows: list[tuple[float, float, float, float]] = []
+    spent, resumed = 0.0, time.thread_time()
+
+    def measure(theta: np.ndarray) -> None:
+        nonlocal previous, spent, resumed
+        spent += time.thread_time() - resumed
+        checkpoint()
+        image = noise.restore(method.f(theta))
+        step = relative_error(previous, theta) if theta.any() else 0.0
+        distance = relative_error(image, exact) if exact.any() else 0.0
+        rows.append((step, distance, relative_error(image, truth), spent))
+        previous = np.array(theta)
+        if min(row[0] for row in rows) < SMALL_STEP and distance < NEAR:
+            raise _BothRulesMet
+        resumed = time.thread_time()
+
+    with contextlib.suppress(_BothRulesMet):
+        solve(
+            *problem,
+            solver="sparsa",
+            start=start,
+            tol=NEAR / 100,
+            max_iterations=MAX_ITERATIONS,
+            callback=measure,
+            threads=1,
+        )
+    # Constant data are solved with no iteration at all.
+    return Trace(*np.array(rows or [(0.0, 0.0, relative_error(exact, truth), 0.0)]).T)
