@@ -11,6 +11,9 @@ from numba.core import event
 
 # "nnan" and "ninf" are safe because invalid pixels are dealt with before any kernel runs.
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+# For a kernel that allocates nothing and is called by kernels alone: it then counts no
+# references in inner loops, and compiles faster.
+INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 class _Notice(event.Listener):

@@ -101,9 +101,12 @@ class DataFit:
         return float(self.y.max())
 
     @cached_property
+    def _pixels(self) -> int:
+        return self.y.size if self.valid is None else int(np.count_nonzero(self.valid))
+
+    @cached_property
     def _mean(self) -> float:
-        pixels = self.y.size if self.valid is None else np.count_nonzero(self.valid)
-        return float(self.y.sum(dtype=float) / pixels)
+        return float(self.y.sum(dtype=float) / self._pixels)
 
     @cached_property
     def _box(self) -> tuple[float, float]:
@@ -112,8 +115,7 @@ class DataFit:
         if isinstance(self.f, Identity) and self.noise.family != "speckle":
             return low, high
         # A minimiser lies within the range of the data, so only the edge needs a margin.
-        faintest = float(self.y.min(where=self.y > low, initial=self._mean)) or 1.0
-        bottom = max(min(1e-9 * self._mean, faintest) or 1e-12, 1e-15 * self._mean)
+        bottom = 1e-9 * (self._mean or 1.0)
         top = high - 1e-7 if np.isfinite(high) else 4 * self._largest or 1.0
         ends = np.asarray(self.f.inverse(np.array([low + bottom, top])), dtype=float)
         if not np.isfinite(ends).all():

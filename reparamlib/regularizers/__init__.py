@@ -1,7 +1,9 @@
 """The convex penalties ρ(θ)."""
 
+from .analysis import AnalysisRegularizer
 from .base import Regularizer
+from .tgv import TGV
 from .tv import TV, Huber
 from .wavelet import Wavelet
 
-__all__ = ["TV", "Huber", "Regularizer", "Wavelet"]
+__all__ = ["TGV", "TV", "AnalysisRegularizer", "Huber", "Regularizer", "Wavelet"]

@@ -14,19 +14,15 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .base import Box, Prox
 
-Box = tuple[float, float]
-UNBOUNDED: Box = (-np.inf, np.inf)
 CHECK_EVERY = 5  # The gap costs about as much as an iteration.
 
 
 def fgp(
     rho: Any, v: Array, weight: float, p: Array | None, box: Box, wanted_gap: float, limit: int
-) -> tuple[Array, float, Array, float, int]:
-    """Minimise ½‖θ − v‖² + weight · ρ(θ) within `box`, starting from the dual field `p`.
-
-    Returns θ, ρ(θ), the dual field, the duality gap and the number of iterations.
-    """
+) -> Prox:
+    """Minimise ½‖θ − v‖² + weight · ρ(θ) within `box`, starting from the dual field `p`."""
 
     def primal(p: Array) -> Array:
         return np.clip(v - weight * rho.adjoint(p, v.shape), *box)
@@ -47,4 +43,4 @@ def fgp(
         value = rho.penalty(analysed)
         gap = weight * (value + rho.conjugate(p) - float(np.vdot(p, analysed)))
         if gap <= wanted_gap or iterations >= limit:
-            return theta, value, p, gap, iterations
+            return Prox(theta, value, p, gap, iterations)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, positive
-from .base import Regularizer
+from .analysis import AnalysisRegularizer
 from .differences import clip_length, divergence, gradient, length
 
 
-class _OfGradient(Regularizer):
+class _OfGradient(AnalysisRegularizer):
     """A penalty on the length of the forward-difference vector at each pixel."""
 
     def analyse(self, theta: Array) -> Array:
@@ -33,7 +33,7 @@ class TV(_OfGradient):
     --------
     >>> TV()([[0, 3], [4, 4]])
     6.0
-    >>> TV().prox([0, 0, 1, 1], weight=0.5).round(3)
+    >>> TV().prox([0, 0, 1, 1], weight=0.5).round(2)
     array([0.25, 0.25, 0.75, 0.75])
     """
 

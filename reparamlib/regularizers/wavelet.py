@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from .._checks import Array, count
-from .base import Regularizer
+from .analysis import AnalysisRegularizer
 
 Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Wavelet(Regularizer):
+class Wavelet(AnalysisRegularizer):
     """The sum of the absolute detail coefficients of a periodic wavelet transform.
 
     The coarsest approximation is free, so the penalty ignores the image's level. Any size

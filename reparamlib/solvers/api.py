@@ -11,11 +11,12 @@ from ..noise import NoiseModel
 from ..regularizers import TV, Regularizer
 from ..reparameterizations import Reparameterization
 from .newton import newton
-from .problem import Problem, Solution, smooth_start, to_theta
+from .problem import Problem, Solution, Start, smooth_start, to_theta
 from .result import History, Result, WarmStart
 from .shortcuts import exact_image
 from .sparsa import sparsa
 from .threads import thread_count
+from .warm import dual_layout, warm_start
 
 _MAX_ITERATIONS = {"newton": 20_000, "sparsa": 2_000}
 
@@ -99,20 +100,18 @@ def solve(
         raise ValueError("y is a single number. Pass a signal, an image or a volume.")
     data = DataFit(y, noise, f, mask)
     _check_shape(data.y.shape)
-    theta, dual = _warm_start(start, data, regularizer, solver)
+    layout = dual_layout(regularizer, solver)
+    first = warm_start(start, data, layout)
+    if first.theta is None and solver == "sparsa":
+        first = Start(smooth_start(data))
 
-    log = _Log(data, regularizer, tau, theta, record, callback)
-    problem = Problem(
-        data, regularizer, tau, tol, limit, log if record or callback else None, threads
-    )
-    x = exact_image(data, regularizer, tau)
-    if x is not None:
-        found = Solution(to_theta(data, x), None, 0, True)
-    elif solver == "newton":
-        found = newton(problem, theta, dual)
+    log = _Log(data, regularizer, tau, first.theta, record, callback)
+    if (x := exact_image(data, regularizer, tau)) is not None:
+        found = Solution(to_theta(data, x), None, 0, True, x=x)
     else:
-        log.last = theta = smooth_start(data) if theta is None else theta.astype(float)
-        found = sparsa(problem, theta, dual)
+        observer = log if record or callback else None
+        problem = Problem(data, regularizer, tau, tol, limit, observer, threads)
+        found = (newton if solver == "newton" else sparsa)(problem, first)
     if not found.converged:
         warn(
             f"{solver} stopped after {found.iterations} iterations, before it was sure to be "
@@ -122,14 +121,14 @@ def solve(
 
     seen = data._observations
     return Result(
-        seen.restore(f(found.theta) if x is None else x),
+        seen.restore(f(found.theta) if found.x is None else found.x),
         found.theta.astype(seen.dtype),
         tau,
         getattr(f, "k", None),
         found.iterations,
         found.converged,
         history=log.history() if record else None,
-        _warm=WarmStart(f, _layout(regularizer, solver), found.dual),
+        _warm=WarmStart(f, layout, found.dual, found.age),
     )
 
 
@@ -144,40 +143,6 @@ def _check_shape(shape: tuple[int, ...]) -> None:
             f"y has shape {shape}, which is solved as a volume. If it is a colour image, "
             "solve each channel on its own, or call denoise with channel_axis=-1."
         )
-
-
-def _layout(regularizer: Regularizer, solver: str) -> object:
-    """Return a key that is equal for solves that can share dual variables."""
-    return solver, type(regularizer), None if hasattr(regularizer, "delta") else regularizer
-
-
-def _warm_start(
-    start: Result | ArrayLike | None, data: DataFit, regularizer: Regularizer, solver: str
-) -> tuple[Array | None, Array | None]:
-    if start is None:
-        return None, None
-    theta = np.asarray(start.theta if isinstance(start, Result) else start)
-    if theta.dtype.kind not in "buif":
-        raise TypeError(f"start must be a Result or an array of θ, not {type(start).__name__}.")
-    if theta.shape != data.y.shape:
-        raise ValueError(f"start has shape {theta.shape}, but y has shape {data.y.shape}.")
-    if np.isnan(theta).any():
-        raise ValueError("start holds NaN. Pass the earlier Result itself, or its theta.")
-    dual = None
-    if isinstance(start, Result) and start._warm is not None:
-        f, layout, dual = start._warm
-        if layout != _layout(regularizer, solver):
-            dual = None
-        if f != data.f:
-            theta = to_theta(data, np.clip(f(theta), *data.noise.domain))
-            if dual is not None and _rises(f) != _rises(data.f):
-                dual = -dual
-    return np.clip(theta, *data._box), dual
-
-
-def _rises(f: Reparameterization) -> bool:
-    low, high = f.inverse(np.array([0.25, 0.75]))
-    return bool(low < high)
 
 
 class _Log:

@@ -10,7 +10,7 @@ from ..reparameterizations import Reparameterization
 def tabulate(
     noise: NoiseModel, f: Reparameterization, floor: float, theta: Array, y: Array
 ) -> Array:
-    """Stack x, x′, η′, η″, fall, rise and metric (see `_model_kernel`) before the last axis."""
+    """Stack x, x′, η′, η″, fall, rise and metric (see `kernels.maps`)."""
     theta = theta.astype(float)
     x, slope = f(theta), f.derivative(theta)
     low, high = noise.domain
@@ -25,9 +25,6 @@ def tabulate(
                 x, np.ones_like(x)
             )
             eta2 = f.second_derivative(theta) / variance + slope**2 * bend / noise.weight
-        if noise.family == "speckle":  # Never flatter than half the Fisher information.
-            flat = slope * eta1 + (x - y) * eta2 < 0.5 * slope * eta1
-            eta2 = np.where(flat & (natural is None), 0, eta2)
 
         # x may halve or double its distance from either edge of the domain.
         lowest = np.maximum((x + low) / 2, x - (high - x) - floor)
@@ -37,7 +34,7 @@ def tabulate(
         # The Fisher information, taken where x is at least `floor` away from the edges.
         inner = np.clip(x, low + floor, high - floor)
         metric = f.derivative(f.inverse(inner)) ** 2 / noise.variance_function(inner)
-    table = np.stack([x, slope, eta1, eta2, fall, rise, metric], axis=-2)
+    table = np.stack([x, slope, eta1, eta2, fall, rise, metric])
     if not np.isfinite(table).all():
         raise ValueError(
             f"{type(f).__name__} gave values that are not finite. A map must be strictly monotone, "

@@ -1,91 +1,89 @@
-"""The tuned solver: Newton steps on the data term, with primal-dual sweeps between them."""
+"""The tuned solver: Newton models of the data term, minimised by primal-dual sweeps.
+
+A pass replaces the data term by one quadratic a pixel, and then makes a few over-relaxed
+Chambolle-Pock sweeps. Each pixel's step is the *pace* over its own curvature.
+"""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from .._checks import Array
 from ..regularizers import TV, Huber
-from . import _model_kernel as compiled
-from . import pyramid
+from .general import general
+from .grid import GridTerm, from_grid, to_grid
+from .kernels import grids
+from .pace import Pace
 from .passes import SWEEPS, Passes
-from .problem import Problem, Solution, smooth_start, to_theta
-from .quadratic import Quadratics, as_grid
-from .stopping import NOISE_UNITS, Trail
+from .problem import Problem, Solution, Start, to_theta
+from .stopping import NOISE_UNITS, Speedometer, Trail
 
-COARSEST = 24  # pixels along the longest side
+COARSEST = 32  # pixels along the longest side
+COARSE_PACES = (0.16, 0.12, 0.1)  # one pass each, on every coarser grid
 
 
-def newton(problem: Problem, theta: Array | None, dual: Array | None) -> Solution:
+def newton(problem: Problem, start: Start) -> Solution:
     """Solve from a warm start, or without one from coarser copies of the problem."""
-    term = Quadratics.of(problem.data, problem.tau, problem.tol)
+    term = GridTerm.of(problem.data, problem.tau, problem.tol)
     if type(problem.regularizer) in (TV, Huber):
-        return _compiled(problem, term, theta, dual)
-    return _general(problem, term, smooth_start(problem.data) if theta is None else theta, dual)
+        found = _first_order(problem, term, start)
+    else:
+        found = general(problem, term, start)
+    if term.kind is None:
+        return found
+    x = term.table(np.ascontiguousarray(to_grid(found.theta)), term.y, 1, problem.threads)[0]
+    return replace(found, x=from_grid(x, found.theta.shape))
 
 
-def _pace(sweeps: int) -> float:
-    return 4 / (sweeps + 24)
+def _first_order(problem: Problem, term: GridTerm, start: Start) -> Solution:
+    delta, shape = getattr(problem.regularizer, "delta", 0.0), problem.data.y.shape
+    if start.theta is None:
+        passes = Passes(term, delta, _coarse_start(term, delta, problem.threads), problem.threads)
+    else:
+        passes = Passes(term, delta, _state(term, start.theta, start.dual), problem.threads)
+    # A small problem has few modes, which can all pause at once; and more sweeps cost it nothing.
+    least = min(256, 2**19 // term.y.size)
+    # In a long solve, rounding keeps the speed from falling, though the image goes nowhere.
+    trail = Trail(problem.data, problem.tol / 3, least=2048, spacing=2)
+    pace, speedometer, sweeps, converged = Pace(start.age), Speedometer(), 0, False
+    while not converged and sweeps < problem.max_iterations:
+        primal, dual, moved, size, seen = passes.run(pace.value)
+        theta, sweeps = from_grid(passes.state[0], shape), sweeps + SWEEPS
+        if problem.observer:
+            problem.observer(theta, np.nan, SWEEPS)
+        in_noise = math.sqrt(seen * pace.value * problem.tau / problem.data._pixels)
+        speed = max(math.sqrt(moved / size), in_noise / NOISE_UNITS) / SWEEPS
+        pace.update(primal, dual, SWEEPS)
+        near = speedometer.remaining(speed, pace.sweeps) <= problem.tol and sweeps >= least
+        converged = near or trail.arrived(theta, sweeps)
+    return Solution(theta, passes.state[1:], sweeps, converged, age=pace.sweeps // 4)
 
 
-def _state(term: Quadratics, theta: Array, dual: Array | None) -> Array:
-    state = np.zeros((4 if term.y.shape[1] > 1 else 3, *term.y.shape), term.y.dtype)
-    np.clip(as_grid(theta), *term.box, out=state[0])
-    if dual is not None:
-        state[1:] = dual
+def _rows(term: GridTerm) -> int:
+    return 4 if term.y.shape[1] > 1 else 3
+
+
+def _state(term: GridTerm, theta: Array, dual: Array | None) -> Array:
+    """Stack θ and the dual field."""
+    state = np.empty((_rows(term), *term.y.shape), term.y.dtype)
+    np.clip(to_grid(theta), *term.box, out=state[0], casting="unsafe")
+    state[1:] = 0 if dual is None else dual
     return state
 
 
-def _coarse_start(term: Quadratics, delta: float, sweeps: int, threads: int) -> Array:
+def _coarse_start(term: GridTerm, delta: float, threads: int) -> Array:
+    """Return a rough solution. Sweeps carry news a pixel at a time, and bins carry it further."""
+    state = np.empty((_rows(term), *term.y.shape), term.y.dtype)
     if max(term.y.shape) <= COARSEST:
-        mean = term.data._mean
-        return _state(term, to_theta(term.data, 0.9 * term.y.astype(float) + 0.1 * mean), None)
-    coarse = term.binned(*pyramid.coarsen(term.y, term.share))
-    start = _coarse_start(coarse, 2 * delta, sweeps + SWEEPS, threads)
-    passes = Passes(coarse, 2 * delta, start, threads)
-    for done in range(0, sweeps, SWEEPS):
-        passes.run(_pace(done))
-    return pyramid.refine(passes.state, term.y.shape)
-
-
-def _compiled(
-    problem: Problem, term: Quadratics, theta: Array | None, dual: Array | None
-) -> Solution:
-    delta, shape = getattr(problem.regularizer, "delta", 0.0), problem.data.y.shape
-    if theta is None:
-        state = _coarse_start(term, delta, 24, problem.threads)
-    else:
-        state = _state(term, theta, dual)
-    passes = Passes(term, delta, state, problem.threads)
-    least = min(256, 2**20 // term.y.size)
-    sweeps, converged = 0, False
-    while not converged and sweeps < problem.max_iterations:
-        pace = max(_pace(sweeps), 0.004)
-        primal, dual_energy, seen, moved, size = passes.run(pace)
-        sweeps += SWEEPS
-        if problem.observer:
-            problem.observer(passes.state[0].reshape(shape), np.nan, SWEEPS)
-        relative = np.sqrt(moved / size)
-        in_noise = np.sqrt(seen * pace * problem.tau / term.y.size)
-        ahead = 1 / pace / SWEEPS
-        converged = sweeps >= least and ahead * max(relative, in_noise / NOISE_UNITS) <= problem.tol
-    return Solution(passes.state[0].reshape(shape), passes.state[1:], sweeps, bool(converged))
-
-
-def _general(problem: Problem, term: Quadratics, theta: Array, dual: Array | None) -> Solution:
-    """Sweep in NumPy, for any regularizer."""
-    grid = term.y.shape
-    theta = np.clip(theta, *term.box).astype(term.y.dtype)
-    model = np.empty((grid[0] * grid[1], compiled.COEFFICIENTS, grid[2]), theta.dtype)
-    window = np.array([[0, size] for size in grid])
-    trail = Trail(problem.data, problem.tol, least=32)
-    sweeps, converged = 0, False
-    while not converged and sweeps < problem.max_iterations:
-        term.linearise(as_grid(theta), window, problem.regularizer._pace(sweeps), model)
-        keep, gain, shift, low, high, step = (model[:, i].reshape(theta.shape) for i in range(6))
-        theta, dual = problem.regularizer._sweeps(
-            theta, dual, keep, gain, shift, low, high, step, SWEEPS
-        )
-        sweeps += SWEEPS
-        if problem.observer:
-            problem.observer(theta, np.nan, SWEEPS)
-        converged = trail.arrived(theta, sweeps)
-    return Solution(theta, dual, sweeps, converged)
+        x = 0.95 * term.y.astype(float) + np.where(term.share > 0, 0.05, 1) * term.data._mean
+        state[0], state[1:] = np.clip(to_theta(term.data, x), *term.box), 0
+        return state
+    coarse = term.binned()
+    passes = Passes(coarse, 2 * delta, _coarse_start(coarse, 2 * delta, threads), threads)
+    for pace in COARSE_PACES:
+        passes.run(pace)
+    for source, target, along in zip(passes.state, state, (-1, 0, 2, 1), strict=False):
+        grids.refine(source, target, along)
+    state[len(passes.state) :] = 0
+    return state

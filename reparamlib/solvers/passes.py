@@ -1,4 +1,4 @@
-"""One pass of the compiled solver: renew the quadratics, then sweep, tile by tile."""
+"""Run the compiled pass over a grid, tile by tile and on several threads."""
 
 import itertools
 import math
@@ -7,66 +7,86 @@ import threading
 import numpy as np
 
 from .._checks import Array
-from . import _model_kernel, _sweep_kernel
-from .quadratic import Quadratics
+from .grid import GridTerm
+from .kernels import maps, sweeps
 from .threads import for_each
 
-SWEEPS = 8  # a pass; news travels one pixel a sweep, so this is also the margin of a tile
+SWEEPS = 8  # a pass. News travels one pixel a sweep, so this is also a tile's margin.
 RELAX = 1.9
-_TILE = {"pixels": 640, "lines": 96, "area": 160_000}  # so that a tile's arrays stay in the cache
+_MOST_PIXELS, _MOST_LINES = 552, 128  # in a tile, so that its ring stays in the cache
+_LEAST_WORK = 16_000  # pixels that are worth waking a thread for
 _scratch = threading.local()
 
 
-def _cuts(size: int, pieces: int) -> list[tuple[int, int]]:
-    return list(itertools.pairwise(size * i // pieces for i in range(pieces + 1)))
+def _cuts(size: int, pieces: int, multiple: int = 1) -> list[tuple[int, int]]:
+    starts = [size * i // pieces // multiple * multiple for i in range(pieces)]
+    return list(itertools.pairwise([*starts, size]))
 
 
-def _buffer(shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    """Return this thread's memory for a model. Fresh pages would cost as much as a pass."""
-    size = math.prod(shape) * dtype.itemsize
-    if size > 2**24:
-        return np.empty(shape, dtype)
-    if len(getattr(_scratch, "memory", ())) < size:
-        _scratch.memory = np.empty(size, np.uint8)
-    return np.ndarray(shape, dtype, _scratch.memory)
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    memory = np.zeros(math.prod(shape) * dtype.itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
 
 
 class Passes:
     """Sweeps of TV or Huber. The outcome does not depend on the number of threads."""
 
-    def __init__(self, term: Quadratics, delta: float, state: Array, threads: int) -> None:
+    def __init__(self, term: GridTerm, delta: float, state: Array, threads: int) -> None:
         self.term, self.state, self.spare = term, state, np.empty_like(state)
-        shape = term.y.shape
+        slabs, lines, pixels = shape = term.y.shape
         axes = max(1, sum(size > 1 for size in shape))
-        self.numbers = np.array([0.5 / axes, RELAX, delta], state.dtype)
-        self.threads = threads = max(1, min(threads, term.y.size // 16_000, shape[0] // 16))
-
-        lines, pixels = math.ceil(shape[1] / _TILE["lines"]), math.ceil(shape[2] / _TILE["pixels"])
-        slabs = max(96, _TILE["area"] * lines * pixels // (shape[1] * shape[2]))
-        bands = math.ceil(shape[0] / slabs)
-        bands += -(bands * lines * pixels) % threads if bands < 4 * threads else 0
-        columns = list(itertools.product(_cuts(shape[1], lines), _cuts(shape[2], pixels)))
-        self.sums = np.zeros((len(columns), shape[0], 5))
-        self.tiles = []
-        for band, (column, rest) in itertools.product(_cuts(shape[0], bands), enumerate(columns)):
-            core = np.array([band, *rest])
-            window = np.clip(core + [-SWEEPS, SWEEPS + 1], 0, np.array(shape)[:, None])
-            self.tiles.append((window, core, self.sums[column]))
-
-    def run(self, pace: float) -> Array:
-        """Make one pass, and return the sums that measure how much it changed."""
-        self.sums[...] = 0
-        for_each(lambda tile: self._run_tile(pace, *tile), self.tiles, self.threads)
-        self.state, self.spare = self.spare, self.state
-        return self.sums.sum(axis=(0, 1))
-
-    def _run_tile(self, pace: float, window: Array, core: Array, sums: Array) -> None:
-        slabs, lines, pixels = (window[:, 1] - window[:, 0]).tolist()
-        dtype, width = self.state.dtype, (pixels + 23) // 16 * 16 + 8
-        model = _buffer((slabs * lines, _model_kernel.COEFFICIENTS, width), dtype)
-        ring = np.zeros((SWEEPS + 3, lines, _sweep_kernel.ROWS, width), dtype)
-        ahead = np.empty((SWEEPS, 2, lines, width), dtype)
-        self.term.linearise(self.state[0], window, pace, model)
-        _sweep_kernel.sweep(
-            self.state, self.spare, window, core, model, SWEEPS, self.numbers, ring, ahead, sums
+        self.numbers = np.array(
+            [term.weight, 0, *term.box, 1 / term.data._mean, 0.5 / axes, RELAX, delta], state.dtype
         )
+        self.formula = term.formula
+        self.threads = threads = max(1, min(threads, term.y.size // _LEAST_WORK))
+
+        columns = list(
+            itertools.product(
+                _cuts(lines, math.ceil(lines / _MOST_LINES)),
+                _cuts(pixels, math.ceil(pixels / _MOST_PIXELS), multiple=8),
+            )
+        )
+        bands = threads // math.gcd(threads, len(columns))
+        if term.kind is None:  # NumPy's table for a tile should be small.
+            bands = max(bands, term.y.size // len(columns) // 2**17)
+        # One row of sums for each slab keeps their order of addition the same for any bands.
+        self.sums = np.zeros((len(columns), slabs, 5))
+        self.tiles = []
+        for band in _cuts(slabs, max(1, min(bands, slabs // (2 * SWEEPS)))):
+            for column, sums in zip(columns, self.sums, strict=True):
+                core = [band, *column]
+                window = [
+                    (max(low - SWEEPS, 0), min(high + SWEEPS, size))
+                    for (low, high), size in zip(core, shape, strict=True)
+                ]
+                self.tiles.append((np.array(window), np.array(core), sums))
+        self.lines = min(lines, _MOST_LINES + 2 * SWEEPS)
+        self.scratch: dict[int, tuple[Array, Array]] = {}
+
+    def run(self, pace: float) -> list[float]:
+        """Make one pass, and return the sums that measure how much it changed."""
+        self.sums[...], self.numbers[sweeps.PACE] = 0, pace
+        for_each(self._run_tile, self.tiles, self.threads)
+        self.state, self.spare = self.spare, self.state
+        return self.sums.sum(axis=(0, 1)).tolist()
+
+    def _memory(self) -> tuple[Array, Array]:
+        """Return this thread's ring and line. An image's are small, and kept between solves."""
+        dtype = self.state.dtype
+        store = vars(_scratch) if self.lines == 1 else self.scratch
+        key = dtype.char if self.lines == 1 else threading.get_ident()
+        if key not in store:
+            ring = _aligned_zeros((SWEEPS + 3, self.lines, sweeps.RECORD), dtype)
+            store[key] = ring, _aligned_zeros((maps.LOCALS * maps.WIDTH,), dtype)
+        return store[key]
+
+    def _run_tile(self, tile: tuple[Array, Array, Array]) -> None:
+        (window, core, sums), term, table = tile, self.term, None
+        if term.kind is None:
+            part = tuple(slice(*ends) for ends in window)
+            table = term.table(self.state[0][part], term.y[part])
+        sweeps.one_pass(
+            self.state, self.spare, term.y, term.share, self.formula, table,
+            window, core, self.numbers, *self._memory(), sums,
+        )  # fmt: skip

@@ -27,13 +27,24 @@ class Problem:
     threads: int
 
 
-class Solution(NamedTuple):
+class Start(NamedTuple):
+    """Where a solver begins. Whatever is None, it chooses."""
+
+    theta: Array | None = None
+    dual: Array | None = None
+    age: int = 0  # sweeps that the start is worth, which is how slow its remaining errors are
+
+
+@dataclass(frozen=True)
+class Solution:
     """A solver's last iterate."""
 
     theta: Array
     dual: Array | None
     iterations: int
     converged: bool
+    age: int = 0
+    x: Array | None = None  # f(θ), if the solver has it at hand
 
 
 def to_theta(data: DataFit, x: Array) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._checks import Array
+from ..reparameterizations import Reparameterization
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,10 @@ class History:
 class WarmStart(NamedTuple):
     """What a later solve can reuse beside θ."""
 
-    f: object
-    regularizer: object
+    f: Reparameterization
+    layout: object  # equal for solves that can share the dual variables
     dual: Array | None
+    age: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -13,8 +13,7 @@ from collections import deque
 
 import numpy as np
 
-from .._checks import Array
-from .problem import Problem, Solution
+from .problem import Problem, Solution, Start
 from .stopping import Trail
 
 MEMORY = 10  # How many earlier objectives a step is compared with.
@@ -23,10 +22,11 @@ INNER_ACCURACY = 0.5  # The proximal map's error, as a share of the last step.
 INNER_LIMIT = 50
 
 
-def sparsa(problem: Problem, theta: Array, dual: Array | None) -> Solution:
-    """Iterate from `theta`. `dual` starts FGP, and is carried from each call to the next."""
+def sparsa(problem: Problem, start: Start) -> Solution:
+    """Iterate to the minimiser. FGP starts each time from the dual field of its last call."""
     data, rho, tau = problem.data, problem.regularizer, problem.tau
-    gradient = data.gradient(theta)
+    theta = np.asarray(start.theta, dtype=float)
+    dual, gradient = start.dual, data.gradient(theta)
     recent = deque([data.value(theta) + tau * rho(theta)], maxlen=MEMORY)
     alpha = max(float(np.mean(np.abs(data.curvature(theta)))), 1e-30)
     moved, work = np.inf, 0

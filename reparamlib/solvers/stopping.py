@@ -25,22 +25,35 @@ class Trail:
     If the error falls like 1/n or faster, what remains is at most that movement.
     """
 
-    def __init__(self, data: DataFit, tol: float, least: int) -> None:
-        self.data, self.tol, self.least = data, tol, least
+    def __init__(self, data: DataFit, tol: float, least: int, spacing: float = 1.25) -> None:
+        self.data, self.tol, self.least, self.spacing = data, tol, least, spacing
         self.marks: list[tuple[int, Array]] = []
 
     def arrived(self, theta: Array, work: int) -> bool:
         """Note the iterate after `work` units of effort, and tell whether it is close enough."""
-        if self.marks and work < 1.25 * self.marks[-1][0]:
+        if work < (self.spacing * self.marks[-1][0] if self.marks else self.least / 2):
             return False
-        x = self.data.f(theta)
         while len(self.marks) > 1 and self.marks[1][0] <= work / 2:
             del self.marks[0]
+        x = self.data.f(theta)
+        near = all(distance(self.data, x, old) <= 0.7 * self.tol for _, old in self.marks)
         self.marks.append((work, x))
-        return (
-            work >= self.least
-            and all(
-                distance(self.data, x, earlier) <= 0.7 * self.tol for _, earlier in self.marks[:-1]
-            )
-            and self.marks[0][0] <= work / 2
-        )
+        return near and self.marks[0][0] <= work / 2
+
+
+class Speedometer:
+    """Estimate the distance still to go from the speed of the iterates.
+
+    An error that falls like 1/n after n sweeps is n times the speed, and it mostly falls faster.
+    If that product has not halved since sweep n/2, the estimate is raised, up to twofold.
+    """
+
+    def __init__(self) -> None:
+        self.products: list[float] = []
+
+    def remaining(self, speed: float, sweeps: int) -> float:
+        """Note the distance moved in a sweep, after each pass, and return the estimate."""
+        product = speed * max(sweeps, 24)
+        earlier = self.products[(len(self.products) - 1) // 2] if self.products else 0.0
+        self.products.append(product)
+        return product * (min(max(1.8 * product / earlier, 0.9), 2) if earlier else 4)

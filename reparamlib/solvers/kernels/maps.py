@@ -1,9 +1,8 @@
-"""Compiled code that replaces the data term by one quadratic a pixel.
+"""The built-in maps in compiled form, one line of pixels at a time.
 
 For an exponential family with natural parameter η(θ), the data term has the gradient
-(x − y) η′ and the curvature x′ η′ + (x − y) η″. So a map needs to supply only the few local
-quantities that `tabulate` lists. It works in float32 with exp and log as polynomials, because
-the library versions would keep its loops from being vectorised.
+(x − y) η′ and the curvature x′ η′ + (x − y) η″, so a map supplies only a few local quantities.
+All is float32, with exp and log as polynomials: the library's would stop the vectoriser.
 """
 
 from typing import Any
@@ -12,24 +11,23 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .._checks import Array
-from .._jit import kernel
+from ..._checks import Array
+from ..._jit import INNER, kernel
 
 F = np.float32
-ZERO, HALF, ONE, TWO, TINY = F(0), F(0.5), F(1), F(2), F(1e-30)
+ZERO, HALF, ONE, TWO = F(0), F(0.5), F(1), F(2)
 LN2_HIGH, LN2_LOW = F(0.693359375), F(-2.12194440e-4)  # Their sum is log 2.
 
-TABLE, EXP, POISSON_HYBRID, LOG_EXP, LOGISTIC, BERNOULLI_HYBRID = range(6)
-RECIPROCAL, NEG_EXP, SPECKLE_HYBRID, POISSON, BERNOULLI, SPECKLE = range(6, 12)
+EXP, POISSON_HYBRID, LOG_EXP, LOGISTIC, BERNOULLI_HYBRID = range(5)
+RECIPROCAL, NEG_EXP, SPECKLE_HYBRID, POISSON, BERNOULLI, SPECKLE = range(5, 11)
 
-# The local quantities: x and x′; η′ and η″; how far θ may fall and rise while the quadratic is
-# trusted; and the curvature that sets the step, which is the Fisher information kept off 0 and ∞.
-X, SLOPE, ETA1, ETA2, FALL, RISE, METRIC = range(7)
+# A line's quantities lie in one flat array, a fixed distance apart. That lets the compiler see
+# that they do not overlap.
+WIDTH = 592
 LOCALS = 7
-# The model of a pixel: its update is θ ← clip(KEEP θ + GAIN div p + SHIFT, LOW, HIGH).
-# STEP is its primal step, and RATE turns a change of θ into a change of x.
-KEEP, GAIN, SHIFT, LOW, HIGH, STEP, RATE, IMAGE = range(8)
-COEFFICIENTS = 8
+# x and x′; η′ and η″; how far θ may fall and rise while a quadratic model is trusted; and the
+# curvature that sets the step, which is the Fisher information kept away from 0 and ∞.
+X, SLOPE, ETA1, ETA2, FALL, RISE, METRIC = range(0, LOCALS * WIDTH, WIDTH)
 
 
 @intrinsic
@@ -40,7 +38,7 @@ def _as_float(context: Any, bits: Any) -> Any:
     return types.float32(types.int32), emit
 
 
-@kernel(forceinline=True, fastmath={"contract", "nnan", "ninf", "nsz"})
+@kernel(**INNER, forceinline=True, fastmath={"contract", "nnan", "ninf", "nsz"})
 def _exp(u: Any) -> Any:
     u = min(max(u, F(-80)), F(80))
     n = np.floor(u * F(1.442695) + HALF)
@@ -50,7 +48,7 @@ def _exp(u: Any) -> Any:
     return two_to_n * (ONE + r * (ONE + r * (HALF + r * tail)))
 
 
-@kernel(forceinline=True)
+@kernel(**INNER, forceinline=True)
 def _log1p(u: Any) -> Any:
     """Return log(1 + u) for u in [0, 1], as 2 artanh(u / (2 + u))."""
     s = u / (TWO + u)
@@ -59,21 +57,24 @@ def _log1p(u: Any) -> Any:
     return TWO * s * (ONE + q * (F(1 / 3) + q * (F(1 / 5) + q * tail)))
 
 
-@kernel(forceinline=True)
+@kernel(**INNER, forceinline=True)
 def _put(out: Array, j: int, *values: Any) -> None:
-    out[X, j], out[SLOPE, j], out[ETA1, j], out[ETA2, j] = values[:4]
-    out[FALL, j], out[RISE, j], out[METRIC, j] = values[4:]
+    out[X + j], out[SLOPE + j], out[ETA1 + j], out[ETA2 + j] = values[:4]
+    out[FALL + j], out[RISE + j], out[METRIC + j] = values[4:]
 
 
-@kernel(_nrt=False)
-def _evaluate(kind: int, k: Any, floor: Any, theta: Array, y: Array, out: Array) -> None:
+@kernel(**INNER)
+def evaluate(kind: int, k: Any, floor: Any, theta: Array, y: Array, out: Array) -> None:
     """Fill `out` with the local quantities of one line. `floor` is a faint x."""
     n = theta.size
     if kind == LOG_EXP:
         least = floor / (ONE + floor / k)
+        for j in range(n):  # Short loops let the processor overlap their long chains.
+            out[SLOPE + j] = _exp(-abs(theta[j]))
         for j in range(n):
-            small = _exp(-abs(theta[j]))
-            plus = max(theta[j], ZERO) + _log1p(small)
+            out[X + j] = max(theta[j], ZERO) + _log1p(out[SLOPE + j])
+        for j in range(n):
+            small, plus = out[SLOPE + j], out[X + j]
             rise = (small if theta[j] < 0 else ONE) / (ONE + small)
             ratio, reach = rise / plus, max(ONE, HALF * plus)
             metric = (k * rise + least * ratio) * ratio
@@ -108,8 +109,9 @@ def _evaluate(kind: int, k: Any, floor: Any, theta: Array, y: Array, out: Array)
         least = floor / (ONE + floor * rate)
         for j in range(n):
             # Both maps are symmetric, and float32 resolves only the lower tail.
-            lower = min(theta[j], TWO * centre - theta[j])
-            tail = odds * _exp(rate * (lower - knot))
+            out[X + j] = odds * _exp(rate * (min(theta[j], TWO * centre - theta[j]) - knot))
+        for j in range(n):
+            lower, tail = min(theta[j], TWO * centre - theta[j]), out[X + j]
             inside = lower > knot
             near = lower if inside else tail / (ONE + tail)
             variance = near * (ONE - near)
@@ -150,53 +152,18 @@ def _evaluate(kind: int, k: Any, floor: Any, theta: Array, y: Array, out: Array)
         for j in range(n):
             x = theta[j]
             ratio = ONE / (x * x)
-            # Where the term is concave, the Fisher information stands in for its curvature.
-            bend = -TWO * ratio / x if y[j] > x else ZERO
-            _put(out, j, x, ONE, ratio, bend, HALF * x, x, ratio)
+            _put(out, j, x, ONE, ratio, -TWO * ratio / x, HALF * x, x, ratio)
 
 
-@kernel(_nrt=False)
-def _coefficients(
-    local: Array, theta: Array, y: Array, share: Array, numbers: Array, out: Array
+@kernel(_nrt=False, no_cfunc_wrapper=True)
+def quantities(
+    kind: int, k: Any, floor: Any, theta: Array, y: Array, first: int, local: Array, out: Array
 ) -> None:
-    """Turn one line's local quantities into the proximal map of its quadratics."""
-    weight, pace, bottom, top = numbers[0], numbers[1], numbers[2], numbers[3]
-    for j in range(theta.size):
-        step = pace / local[METRIC, j]  # with the data term's weight taken as 1
-        miss = local[X, j] - y[j]
-        curvature = max(local[SLOPE, j] * local[ETA1, j] + miss * local[ETA2, j], ZERO)
-        keep = ONE / (ONE + step * share[j] * curvature)
-        pull = keep * step * share[j] * miss * local[ETA1, j]
-        out[KEEP, j], out[SHIFT, j] = keep, (ONE - keep) * theta[j] - pull
-        out[STEP, j], out[GAIN, j] = step / weight, keep * step / weight
-    for j in range(theta.size):
-        out[LOW, j] = max(theta[j] - local[FALL, j], bottom)
-        out[HIGH, j] = min(theta[j] + local[RISE, j], top)
-        out[RATE, j] = local[SLOPE, j] * numbers[4] if share[j] > 0 else ZERO
-        out[IMAGE, j] = local[X, j] * numbers[4] if share[j] > 0 else ZERO
-
-
-@kernel(_nrt=False)
-def linearise(
-    kind: int,
-    k: Any,
-    floor: Any,
-    table: Array,
-    theta: Array,
-    y: Array,
-    share: Array,
-    window: Array,
-    numbers: Array,
-    model: Array,
-) -> None:
-    """Fill `model` for the pixels in `window`."""
-    left, right = window[2, 0], window[2, 1]
-    line = 0
-    for i in range(window[0, 0], window[0, 1]):
-        for j in range(window[1, 0], window[1, 1]):
-            here, seen = theta[i, j, left:right], y[i, j, left:right]
-            local = table[line if kind == TABLE else 0]
-            _evaluate(kind, k, floor, here, seen, local)
-            part = share[i % share.shape[0], j % share.shape[1], left:right]
-            _coefficients(local, here, seen, part, numbers, model[line])
-            line += 1
+    """Fill the rows of `out` with the first few local quantities of a flat array, from `first`."""
+    for start in range(first, theta.size, WIDTH):
+        stop = min(start + WIDTH, theta.size)
+        evaluate(kind, k, floor, theta[start:stop], y[start:stop], local)
+        for row in range(len(out)):
+            source, target = local[row * WIDTH :], out[row][start:stop]
+            for j in range(target.size):
+                target[j] = source[j]

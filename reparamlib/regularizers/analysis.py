@@ -1,0 +1,64 @@
+"""Regularizers that penalise a linear transform of θ."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._checks import Array
+from .base import RELAX, Box, Prox, Quadratics, Regularizer
+from .fgp import fgp
+
+
+class AnalysisRegularizer(Regularizer):
+    """A penalty ρ(θ) = h(Kθ), for a linear map K that is blind to constants and a simple convex h.
+
+    A subclass gives K (`analyse`, `adjoint`, `norm_squared`) and h (`penalty`, `project`, and
+    `conjugate` unless h is a norm). The value and the proximal map follow from those, and both
+    solvers accept it.
+    """
+
+    @abstractmethod
+    def analyse(self, theta: Array) -> Array:
+        """Return Kθ."""
+
+    @abstractmethod
+    def adjoint(self, dual: Array, shape: tuple[int, ...]) -> Array:
+        """Return Kᵀp, an array of the given shape."""
+
+    @abstractmethod
+    def norm_squared(self, shape: tuple[int, ...]) -> float:
+        """Return a bound on ‖K‖² for arrays of the given shape."""
+
+    @abstractmethod
+    def penalty(self, analysed: Array) -> float:
+        """Return h(Kθ), given Kθ."""
+
+    @abstractmethod
+    def project(self, dual: Array, step: float) -> Array:
+        """Return the proximal map of step · h*. If h is a norm, this projects onto a unit ball."""
+
+    def conjugate(self, dual: Array) -> float:
+        """Return h*(p) for a projected p. It is zero if h is a norm."""
+        return 0.0
+
+    def _value(self, theta: Array) -> float:
+        return self.penalty(self.analyse(theta))
+
+    def _prox(
+        self, v: Array, weight: float, dual: Array | None, box: Box, gap: float, limit: int
+    ) -> Prox:
+        return fgp(self, v, weight, dual, box, gap, limit)
+
+    def _sweeps(
+        self, theta: Array, dual: Array | None, model: Quadratics, sweeps: int
+    ) -> tuple[Array, Array]:
+        sigma = 1 / (model.step * self.norm_squared(theta.shape))
+        p = np.zeros_like(self.analyse(theta)) if dual is None else dual.astype(theta.dtype)
+        for relax in [RELAX] * (sweeps - 1) + [1.0]:
+            new = model.descend(theta, self.adjoint(p, theta.shape))
+            p += relax * (self.project(p + sigma * self.analyse(2 * new - theta), sigma) - p)
+            theta = theta + relax * (new - theta)
+        return new, p
+
+    def _pace(self, sweeps: int) -> float:
+        return 4 / (sweeps + 16) ** 0.5

@@ -1,0 +1,119 @@
+"""The data term on the three-axis grid that the kernels use."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import reparameterizations as maps
+from .._checks import Array
+from ..datafit import DataFit
+from .kernels import grids
+from .kernels import maps as compiled
+from .local import tabulate
+from .threads import for_each
+
+_KINDS = {
+    maps.Exp: compiled.EXP,
+    maps.PoissonHybrid: compiled.POISSON_HYBRID,
+    maps.LogExp: compiled.LOG_EXP,
+    maps.Logistic: compiled.LOGISTIC,
+    maps.BernoulliHybrid: compiled.BERNOULLI_HYBRID,
+    maps.Reciprocal: compiled.RECIPROCAL,
+    maps.NegExp: compiled.NEG_EXP,
+    maps.SpeckleHybrid: compiled.SPECKLE_HYBRID,
+}
+_BASELINES = {
+    "poisson": compiled.POISSON,
+    "bernoulli": compiled.BERNOULLI,
+    "speckle": compiled.SPECKLE,
+}
+
+
+def _axes(shape: tuple[int, ...]) -> tuple[list[int], list[int]]:
+    """Return three sizes, and their order on the grid: the shortest makes the lines of a slab."""
+    sizes = ([1, 1, 1] + [size for size in shape if size > 1])[-3:]
+    lines = sizes.index(min(sizes))
+    slabs, pixels = (axis for axis in range(3) if axis != lines)
+    if sizes[pixels] < min(32, sizes[slabs]):  # Short rows would waste the vector units.
+        slabs, pixels = pixels, slabs
+    return sizes, [slabs, lines, pixels]
+
+
+def to_grid(array: Array) -> Array:
+    """View an array as (slabs, lines, pixels). An image has one line a slab."""
+    sizes, order = _axes(array.shape)
+    return array.reshape(sizes).transpose(order)
+
+
+def from_grid(grid: Array, shape: tuple[int, ...]) -> Array:
+    """Undo `to_grid`."""
+    return grid.transpose(np.argsort(_axes(shape)[1])).reshape(shape)
+
+
+@dataclass(frozen=True)
+class GridTerm:
+    """The data term divided by τ, which keeps the dual field within the unit ball."""
+
+    data: DataFit
+    y: Array
+    share: Array  # of each pixel that is valid; a single line of ones if all are
+    weight: float
+    kind: int | None  # of compiled map; None means NumPy and float64
+    floor: float  # a faint x, under which steps stop growing
+    box: tuple[float, float]
+
+    @classmethod
+    def of(cls, data: DataFit, tau: float, tol: float) -> "GridTerm":
+        """Prepare `data`, in float32 unless the map, the tolerance or the scale needs more."""
+        mean, family, box = data._mean, data.noise.family, data._box
+        baseline = type(data.f) is maps.Identity
+        kind = _BASELINES.get(family) if baseline else _KINDS.get(type(data.f))
+        scales = (mean, tau, getattr(data.f, "k", 1.0) if kind is not None else 1.0)
+        if tol < 5e-5 or not all(1e-9 < scale < 1e9 for scale in scales):
+            kind = None
+        dtype = np.float64 if kind is None else np.float32
+        faint = min(mean, data.noise.domain[1] - mean)
+        if baseline and family != "speckle":  # The model divides by x and by 1 − x.
+            margin = 1e-9 if kind is None else 1e-7
+            box = (margin * faint, min(box[1] - margin, 4 * data._largest))
+        # A writable array, or Numba would compile everything again for read-only data.
+        y = np.require(to_grid(data.y), dtype, ["C", "W"])
+        share = np.ones((1, 1, y.shape[2])) if data.valid is None else to_grid(data.valid)
+        floor = faint * (1e-9 if family == "speckle" else 1.0 if baseline else 0.02)
+        weight = data.noise.weight / tau
+        return cls(data, y, np.ascontiguousarray(share, dtype), weight, kind, floor, box)
+
+    @property
+    def formula(self) -> tuple[int, np.float32, np.float32]:
+        """The compiled map's kind, k and floor."""
+        k = 1.0 if self.kind is None else getattr(self.data.f, "k", 1.0)
+        return self.kind or 0, np.float32(k), np.float32(self.floor)
+
+    def binned(self) -> "GridTerm":
+        """Return the term for bins of two pixels a side, in which the data count double."""
+
+        def means(fine: Array) -> Array:
+            coarse = np.empty([(size + 1) // 2 for size in fine.shape], fine.dtype)
+            grids.coarsen(fine, coarse)
+            return coarse
+
+        share = means(self.share)
+        if self.data.valid is None:
+            y = means(self.y)
+        else:
+            y = means(self.y * self.share) / np.maximum(share, 1e-30)
+        return replace(self, y=y, share=share, weight=2 * self.weight)
+
+    def table(self, theta: Array, y: Array, rows: int = compiled.LOCALS, threads: int = 1) -> Array:
+        """Stack the first local quantities (see `kernels.maps`) of `theta`, whose data are `y`."""
+        if self.kind is None:
+            return tabulate(self.data.noise, self.data.f, self.floor, theta, y)[:rows]
+        out = np.empty((rows, theta.size), np.float32)
+        flat, seen, piece = theta.ravel(), y.ravel(), 128 * compiled.WIDTH
+
+        def fill(start: int) -> None:
+            local = np.empty(compiled.LOCALS * compiled.WIDTH, np.float32)
+            compiled.quantities(*self.formula, flat[: start + piece], seen, start, local, out)
+
+        for_each(fill, range(0, theta.size, piece), threads)
+        return out.reshape(rows, *theta.shape)
