@@ -26,7 +26,8 @@ def refresh(path: Path) -> None:
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
-    ).execute(extra_arguments=["--log-level=ERROR"])
+        extra_arguments=["--log-level=ERROR"],
+    ).execute()
     notebook.metadata = nbformat.from_dict(METADATA)
     for cell in notebook.cells:
         if cell.cell_type == "code":

@@ -131,9 +131,11 @@ def _plot_artists(ax: Axes, plot: Plot) -> list[Artist]:
 
 
 def as_png(image: Image.Image) -> bytes:
-    """Encode for storing in a notebook. A palette makes a noisy picture a third of the size."""
+    """Encode for storing in a notebook. A palette shrinks a figure that is mostly grey."""
+    if np.mean(np.ptp(np.asarray(image)[::4, ::4], axis=2) > 8) < 0.2:
+        image = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     buffer = io.BytesIO()
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(buffer, "png")
+    image.save(buffer, "png")
     return buffer.getvalue()
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import ipywidgets
 
+ROUND_NUMBERS = (1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
+
 
 def _look(width: str = "430px") -> dict[str, Any]:
     return {"style": {"description_width": "110px"}, "layout": {"width": width}}
@@ -22,14 +24,15 @@ def slider(
 ) -> ipywidgets.ValueWidget:
     """Return a slider from `low` to `high` that starts at `value`.
 
-    With `step=1` and whole-numbered ends it gives integers. With `log=True` it takes about 60 steps
-    of equal ratio, each rounded to two digits.
+    With `step=1` and whole-numbered ends it gives integers. With `log=True` it stops at round
+    numbers, 16 in each decade.
     """
     if not low <= value <= high:
         raise ValueError(f"The slider {label!r} starts at {value}, outside {low} to {high}.")
     if log:
-        ratio = (high / low) ** (1 / 60)
-        stops = {float(f"{low * ratio**index:.2g}") for index in range(1, 60)}
+        decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+        stops = {float(f"{digits}e{power}") for power in decades for digits in ROUND_NUMBERS}
+        stops = {stop for stop in stops if low < stop < high}
         options = [(f"{stop:g}", stop) for stop in sorted(stops | {low, value, high})]
         return ipywidgets.SelectionSlider(
             options=options, value=value, description=label, **_look()

@@ -41,8 +41,8 @@ class Frame:
     @property
     def margins(self) -> tuple[float, float]:
         """The room needed on the left and on the right."""
-        right = COLOUR_BAR if self.bar is not None else 0.2 if self.labels else 0.04
-        return TICKS_LEFT if self.labels else 0.04, right
+        right = COLOUR_BAR if self.bar is not None else 0.2 if self.labels else 0.03
+        return TICKS_LEFT if self.labels else 0.03, right
 
     @property
     def mapping(self) -> ScalarMappable:
@@ -88,7 +88,7 @@ def frames_of(row: Sequence[Panel]) -> tuple[Frame, ...]:
         alike = [type(other) is type(panel) and other.unit == panel.unit for other in row]  # type: ignore[union-attr]
         group: Any = [other for other, same in zip(row, alike, strict=True) if same]
         bar = None if any(alike[index + 1 :]) else panel.unit
-        frame = replace(blank, scale=scale_of(group), bar=bar)
+        frame = replace(blank, scale=_rounded(scale_of(group)), bar=bar)
         if isinstance(panel, Map):
             ranges = (panel.x[0], panel.x[-1]), (panel.y[0], panel.y[-1])
             labels = panel.xlabel, panel.ylabel
@@ -96,6 +96,12 @@ def frames_of(row: Sequence[Panel]) -> tuple[Frame, ...]:
         else:
             frames.append(replace(frame, colours="RdBu_r" if panel.signed else "gray"))
     return tuple(frames)
+
+
+def _rounded(limits: Limits) -> Limits:
+    """Drop the last digits, where rounding errors would make equal scales differ."""
+    low, high = (float(f"{limit:.9g}") for limit in limits)
+    return low, high
 
 
 def build(rows: Sequence[Sequence[Frame]]) -> tuple[Figure, list[Axes]]:

@@ -60,7 +60,8 @@ class Live:
         self.problem = ipywidgets.Label(style={"text_color": "#D55E00"}, layout={"display": "none"})
         self._paint()
         self.image.width = min(SHOWN_WIDTH, self._pixels.width)
-        lines = [_line(list(controls.values())), self.problem, self.image]
+        top = _line(list(controls.values())).add_class("live-controls")
+        lines = [top, self.problem.add_class("live-problem"), self.image]
         self.widget = ipywidgets.VBox(lines + [_line(line) for line in self.viewer.lines])
         self.widget.add_class("live-figure")
         for control in controls.values():

@@ -1,0 +1,71 @@
+"""Checks for chapter 4, on the solver."""
+
+from typing import Any
+
+import numpy as np
+
+from .verdicts import expect_function, expect_value
+
+
+def exercise_1(prox: Any) -> str:
+    """Write the proximal map of total variation for two pixels."""
+
+    def closer(share: float, stop: bool = True) -> Any:
+        def move(v1: float, v2: float, w: float) -> tuple[float, float]:
+            flow = min(share * w, abs(v1 - v2) / 2) if stop else share * w
+            return v1 - np.sign(v1 - v2) * flow, v2 + np.sign(v1 - v2) * flow
+
+        return move
+
+    slips = [
+        (closer(1, stop=False), "Close pixels pass each other. They should stop where they meet."),
+        (closer(0.5), "Each pixel moves by w, so the gap closes by 2w. Yours closes by w."),
+        (
+            lambda v1, v2, w: (v1 - w, v2 + w),
+            "That is right only while v1 is well above v2. Which way should the brightness flow?",
+        ),
+        (
+            lambda v1, v2, w: np.sign([v1, v2]) * np.maximum(np.abs([v1, v2]) - w, 0),
+            "You moved each pixel towards zero. TV moves them towards each other.",
+        ),
+    ]
+    for case in [(7.0, 2.0, 1.0), (1.0, 6.0, 0.75), (3.0, 4.0, 2.0), (2.5, 2.0, 0.5)]:
+        hint = f"Try v1, v2, w = {case} by hand. The mean stays put: what does the gap do?"
+        expect_function(prox, closer(1), case, hint, slips, rtol=1e-2)
+    return "Up to w of brightness flows from the brighter pixel to the darker, until they meet."
+
+
+def exercise_2(step: Any) -> str:
+    """Take one Barzilai-Borwein step."""
+    slips = [
+        (12 / 5, "That is the curvature α. The step length is 1/α."),
+        (12 / 68, "You divided by Δg · Δg. That is a cousin of our rule, which uses Δθ · Δθ."),
+        (-13 / 5, "Use the changes in θ and in the gradient, not their new values."),
+        (1 / 8, "That is the safe step for the stiffer pixel. SpaRSA averages along the step."),
+    ]
+    hint = "Find Δθ and Δg first, and then the two dot products."
+    expect_value(step, 5 / 12, hint, slips, rtol=0.02)
+    return "The pixels have curvatures 8 and 1. α = 2.4 lies between, so the step beats 1/L = 1/8."
+
+
+def exercise_3(distance_left: Any) -> str:
+    """Sum the steps that are still to come."""
+    slips = [
+        (
+            lambda s: s[-1],
+            "That is the last step, the very thing that misled us. Sum those to come.",
+        ),
+        (lambda s: s[-1] ** 2 / s[-2], "That is only the next step. Sum the geometric series."),
+        (
+            lambda s: s[-1] / (1 - s[-1] / s[-2]),
+            "Nearly. Your series starts with the last step, which has already been taken.",
+        ),
+        (lambda s: s.sum(), "That is the way behind us. We want the way ahead."),
+    ]
+    hint = "Find r from the last two steps. The steps to come are r, r², r³, … times the last."
+    for ratio in (0.8, 0.99):
+        steps = 0.3 * ratio ** np.arange(12)
+        expect_function(
+            distance_left, lambda s, r=ratio: s[-1] * r / (1 - r), [steps], hint, slips, 1e-3
+        )
+    return "At r = 0.99 the way ahead is 99 times the last step. That is why the rule failed."
