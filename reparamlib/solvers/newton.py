@@ -46,6 +46,8 @@ def _first_order(problem: Problem, term: GridTerm, start: Start) -> Solution:
     least = min(256, 2**19 // term.y.size)
     # In a long solve, rounding keeps the speed from falling, though the image goes nowhere.
     trail = Trail(problem.data, problem.tol / 3, least=2048, spacing=2)
+    # No data hold θ inside a hole, so it settles slowly, and drags its rim along.
+    caution = min(2, 1 + 3 * (1 - problem.data._pixels / term.y.size))
     pace, speedometer, sweeps, converged = Pace(start.age), Speedometer(), 0, False
     while not converged and sweeps < problem.max_iterations:
         primal, dual, moved, size, seen = passes.run(pace.value)
@@ -53,7 +55,7 @@ def _first_order(problem: Problem, term: GridTerm, start: Start) -> Solution:
         if problem.observer:
             problem.observer(theta, np.nan, SWEEPS)
         in_noise = math.sqrt(seen * pace.value * problem.tau / problem.data._pixels)
-        speed = max(math.sqrt(moved / size), in_noise / NOISE_UNITS) / SWEEPS
+        speed = caution * max(math.sqrt(moved / size), in_noise / NOISE_UNITS) / SWEEPS
         pace.update(primal, dual, SWEEPS)
         near = speedometer.remaining(speed, pace.sweeps) <= problem.tol and sweeps >= least
         converged = near or trail.arrived(theta, sweeps)

@@ -79,6 +79,7 @@ class Passes:
         if key not in store:
             ring = _aligned_zeros((SWEEPS + 3, self.lines, sweeps.RECORD), dtype)
             store[key] = ring, _aligned_zeros((maps.LOCALS * maps.WIDTH,), dtype)
+        store[key][0][-1] = 0  # the outside, which an earlier overflow may have spoilt
         return store[key]
 
     def _run_tile(self, tile: tuple[Array, Array, Array]) -> None:

@@ -144,7 +144,8 @@ def _store_primal(line: Array, old: Array, unit: Any, out: Array, sums: Array) -
         energy += square
         seen += square if rate != 0 else ZERO
         moved += (rate * change) * (rate * change)
-        out[j] = line[THETA + j]
+        # Rounding may have left the bounds, and the next model would divide by zero.
+        out[j] = min(max(line[THETA + j], line[LOW + j]), line[HIGH + j])
     sums[PRIMAL] += energy
     sums[MOVED] += moved
     sums[SEEN] += seen
