@@ -19,7 +19,7 @@ def _centre(image: np.ndarray, side: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Case:
-    """A noisy image and its truth, which for real data has noise of total variance `truth_noise`."""
+    """A noisy image and its truth. For real data that is noisy too, with this total variance."""
 
     y: np.ndarray
     noise: rl.Poisson | rl.Bernoulli | rl.Speckle

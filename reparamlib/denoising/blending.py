@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from .._checks import Array
+from ..noise import Bernoulli, Poisson
 from .holdout import Fold
 from .refinement import Refinement
 from .selection import Scene
@@ -68,25 +69,47 @@ def choose_refinement(
     held_out = np.concatenate([fold.test for fold in folds]).astype(float)
     inputs = [(f.train, f.valid, fit, f.share, threads) for f, fit in zip(folds, fits, strict=True)]
 
-    def scored(images: list[Array]) -> Array:
-        pairs = zip(folds, images, strict=True)
-        return np.concatenate([stage.keep_peaks(f.train, x, f.share)[f.scored] for f, x in pairs])
+    fine = [stage.fine(*arguments) for arguments in inputs]
+    images: list[list[Array]] = []  # by candidate, then by fold
+    scored: list[Array] = []
+    losses: list[float] = []
+
+    def held(estimates: list[Array]) -> Array:
+        return np.concatenate([x[fold.scored] for x, fold in zip(estimates, folds, strict=True)])
 
     def loss(x: Array) -> float:
         return float(scene.loss(x, held_out).mean())
 
-    fine = [stage.fine(*arguments) for arguments in inputs]
-    candidates = [scored(fits), *(scored(list(images)) for images in zip(*fine, strict=True))]
+    def add(estimates: list[Array]) -> None:
+        pieces = zip(folds, estimates, fine, strict=True)
+        images.append(
+            [stage.sharpen(f.train, f.valid, x, (a + b) / 2, f.share) for f, x, (a, b) in pieces]
+        )
+        scored.append(held(images[-1]))
+        losses.append(loss(scored[-1]))
+
+    for estimates in (fits, *zip(*fine, strict=True)):
+        add(list(estimates))
     # Bin further for as long as the larger scale does better.
     factor = 2
-    while factor <= _COARSEST and loss(candidates[-1]) < min(map(loss, candidates[1:-1])):
-        candidates.append(scored([stage.coarse(*arguments, factor) for arguments in inputs]))
+    while factor <= _COARSEST and losses[-1] < min(losses[1:-1]):
+        add([stage.coarse(*arguments, factor) for arguments in inputs])
         factor *= 2
-    table = np.array(candidates, float)
+    table = np.array(scored, float)
     weights = _weigh(scene, table, held_out)
-    plain = np.concatenate([fit[fold.scored] for fold, fit in zip(folds, fits, strict=True)])
-    if loss(weights @ table) >= loss(plain):
+    if loss(weights @ table) >= loss(held(fits)):
         return None
-    return replace(
-        stage, weights=(*weights[:3].tolist(), *np.trim_zeros(weights[3:], "b").tolist())
-    )
+    blend = np.tensordot(weights.astype(np.float32), [by_fold[0] for by_fold in images], 1)
+    kept = (*weights[:3].tolist(), *np.trim_zeros(weights[3:], "b").tolist())
+    return replace(stage, weights=kept, gain=_gain(stage, folds[0], blend))
+
+
+def _gain(stage: Refinement, fold: Fold, blend: Array) -> float:
+    """Return the factor that gives the estimate the mean of the data."""
+    if isinstance(stage.noise, Bernoulli):
+        return 1.0
+    x = stage.calibrate(fold.train, fold.valid, blend)
+    totals = [image.sum(where=fold.scored, dtype=float) for image in (fold.train, x)]
+    gain = totals[0] / totals[1] if min(totals) > 0 else 1.0
+    # In radar, any gain moves the mean of y / x off one, which matters more.
+    return float(np.clip(gain, *((0.8, 1.25) if isinstance(stage.noise, Poisson) else (1, 1.01))))

@@ -55,6 +55,14 @@ def _shifts(search: Search, volume: bool) -> np.ndarray:
     return np.ascontiguousarray(shifts[wanted][order], np.int32)
 
 
+def _rows(image: np.ndarray) -> np.ndarray:
+    """Copy an image into rows an odd number of cache lines long, which do not evict each other."""
+    width = image.shape[-1]
+    rows = np.zeros((image.size // width, 16 * (-(-width // 16) | 1)), np.float32)
+    rows[:, :width] = image.reshape(-1, width)
+    return rows
+
+
 class Groups:
     """The blocks that look alike in `guide`, ready to filter any image of the same shape."""
 
@@ -72,7 +80,7 @@ class Groups:
         tall = 2 * (shifts[:, 0].max() * height + search.radius) + size
         starts = np.flatnonzero(np.diff((corners[:, 0] * height + corners[:, 1]) // tall)) + 1
         self.stripes = np.split(groups, starts)
-        flat = np.ascontiguousarray(guide, np.float32).ravel()
+        flat = _rows(guide)
         for_each(
             lambda piece: match_blocks(flat, guide.shape, size, piece[0], shifts, piece[1]),
             list(zip(np.split(corners, starts), self.stripes, strict=True)),
@@ -101,16 +109,15 @@ class Groups:
         level = ndimage.uniform_filter(
             variance, (1, size, size), origin=(0, -size // 2, -size // 2)
         )
-        images = [
-            np.ascontiguousarray(image, np.float32).reshape(-1, noisy.shape[-1])
-            for image in (noisy, noisy if pilot is None else pilot, level)
-        ]
+        images = [_rows(noisy), _rows(level)]
+        images.insert(1, images[0] if pilot is None else _rows(pilot))
         total, weights = np.zeros_like(images[0]), np.zeros_like(images[0])
         rest = (transforms, covariance, threshold if pilot is None else 0.0, total, weights)
         for first in (0, 1):
             for_each(
                 lambda s: shrink_groups(*images, s, *rest), self.stripes[first::2], self.threads
             )
+        total, weights = total[:, : noisy.shape[-1]], weights[:, : noisy.shape[-1]]
         for axis in (0, 1):
             weights = ndimage.convolve1d(weights, window, axis, mode="constant", origin=-size // 2)
         return (total / weights).reshape(noisy.shape)

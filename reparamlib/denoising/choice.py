@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Seed, instance, positive
 from ..noise import Speckle
-from ..regularizers import Regularizer
+from ..regularizers import TV, Huber, Regularizer
 from .blending import choose_refinement
 from .diagnostics import check_counts
 from .holdout import split
@@ -16,6 +16,7 @@ from .recipe import Recipe
 from .selection import Scene, Selection, Setting, reparameterization
 
 _FEWEST_PIXELS = 16  # With fewer, held-out data say nothing, and the settings are a rule of thumb.
+_LONGEST_REACH = 256
 
 
 def _in_own_unit(sample: Sample) -> tuple[Sample, float]:
@@ -57,6 +58,8 @@ def recipe_for(
     informative = varies and known.size >= _FEWEST_PIXELS and tau != 0
     folds = split(sample, correlation, generator) if informative else []
     folds = [fold for fold in folds if fold.test.size]
+    if regularizer is not None and not isinstance(regularizer, TV | Huber):
+        folds = folds[:1]  # The others take many times as long to solve.
     search = Selection(scene, folds, tau, regularizer, threads)
     strength = 0.9 * float(np.prod([1 + rho for rho in correlation]))
     setting = Setting(scene.ks[1] if k is None else k * unit, strength)
@@ -70,7 +73,8 @@ def recipe_for(
         flat = all(np.ptp(x) <= 0.01 * x.mean() for x in fits[0])
         if tau is None or not flat:
             stage = choose_refinement(scene, folds, fits, correlation, threads)
-    _, tau, regularizer = search.arguments(setting)
+    f, tau, regularizer = search.arguments(setting)
+    reach = 24 * tau * scene.deviation(f)
     return Recipe(
         sample.noise,
         reparameterization(sample.noise, setting.k / unit if k is None else k),
@@ -78,5 +82,6 @@ def recipe_for(
         regularizer,
         validation,
         replace(stage, unit=unit) if stage else None,
-        int(np.clip(24 * tau * scene.deviation(search.arguments(setting)[0]), 32, 256)),
+        int(np.clip(reach, 32, _LONGEST_REACH)),
+        scene.mean * unit if reach < _LONGEST_REACH else None,
     )

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._checks import Array, DataWarning, warn
-from ..noise import Bernoulli, NoiseModel, Poisson
+from ..noise import Bernoulli, Poisson
 from .patches import Sample
 
 _WINDOW = {1: 64, 2: 8, 3: 4}
 _PLAIN = 1.6  # A variance off by more than this factor is a plain misfit.
+_ROUGH = 1.5
 _FEWEST_WINDOWS = 12
 
 
@@ -25,19 +26,22 @@ def _windows(array: Array, sides: list[int]) -> Array:
 
 
 def _mean_and_variance(sample: Sample) -> tuple[Array, Array, Array]:
-    """Return, for each level of brightness, its mean, its variance, and whether it is flat.
+    """Return, for each level of brightness, its mean, its variance, and its roughness.
 
     The high frequencies of small windows give the variance. The low ones, whose noise is
-    independent of theirs, say which windows are free of texture.
+    independent of theirs, say which windows are free of texture: roughness is the ratio of the
+    two, and under 1 for noise alone.
     """
     from scipy.fft import dctn
 
     long = [n >= 8 for n in sample.values.shape[1:]]
+    if not any(long):
+        return np.empty(0), np.empty(0), np.empty(0)
     sides = [1, *(_WINDOW[sum(long)] if wide else 1 for wide in long)]
     axes = tuple(range(1, len(sides) + 1))
     windows = _windows(sample.values, sides)[_windows(sample.scored, sides).all(axis=axes)]
     if len(windows) < _FEWEST_WINDOWS:
-        return np.empty(0), np.empty(0), np.empty(0, bool)
+        return np.empty(0), np.empty(0), np.empty(0)
     power = dctn(windows.astype(float), axes=axes, norm="ortho").reshape(len(windows), -1) ** 2
     order = np.argsort(np.indices(sides).sum(axis=0).ravel(), kind="stable")
     coarse, fine = (power[:, band].mean(axis=1) for band in np.array_split(order[1:], 2))
@@ -49,7 +53,7 @@ def _mean_and_variance(sample: Sample) -> tuple[Array, Array, Array]:
     mean, variance, texture = np.transpose(levels)
     # A level with no variance is saturated, or too dark to hold a photon.
     noisy = variance > 1e-20 * np.max(means**2)
-    return mean[noisy], variance[noisy], (texture < 1.5 * variance)[noisy]
+    return mean[noisy], variance[noisy], texture[noisy] / variance[noisy]
 
 
 def _spacing(sample: Sample) -> float | None:
@@ -77,68 +81,68 @@ def _line(mean: Array, variance: Array) -> tuple[float, float]:
 def fit_camera(sample: Sample) -> Poisson | None:
     """Return the gain and offset under which the sample is Poisson, or None if it cannot say."""
     assert isinstance(sample.noise, Poisson)
-    mean, variance, flat = _mean_and_variance(sample) if _has_room(sample) else ([], [], [])
+    mean, variance, roughness = _mean_and_variance(sample)
     if len(mean) == 0:
         return None
-    if np.sum(flat) >= min(3, len(mean)):
-        mean, variance = mean[flat], variance[flat]
-    mean, variance = np.asarray(mean), np.asarray(variance)
+    for limit in (1.1, _ROUGH):
+        flat = roughness < limit
+        if flat.sum() >= min(3, len(mean)) and np.ptp(mean[flat]) >= 0.3 * np.ptp(mean):
+            mean, variance = mean[flat], variance[flat]
+            break
     gain, offset = _line(mean, variance)
-    lowest = float(sample.values[sample.valid].min())
     if step := _spacing(sample):
         # Scaled counts give their gain away exactly, if the variance agrees.
-        zeros = mean - variance / step
-        zero = np.average(zeros, weights=variance**-2.0)
+        lowest = float(sample.values[sample.valid].min())
+        zero = np.average(mean - variance / step, weights=variance**-2.0)
         zero = lowest - step * max(round((lowest - zero) / step), 0)
-        if np.all(np.abs(np.log(np.quantile(step * (mean - zero) / variance, [0.2, 0.8]))) < 0.3):
+        misfit = np.abs(np.log(np.quantile(step * (mean - zero) / variance, [0.2, 0.8]))).max()
+        if misfit < (0.15 if np.isclose(step, 1) else 0.4):
             gain, offset = step, zero
     stated = sample.noise
     return Poisson(stated.gain * gain, stated.offset + stated.gain * offset)
 
 
-def _has_room(sample: Sample) -> bool:
-    return max(sample.values.shape[1:]) >= 8
+def _misfit(sample: Sample) -> tuple[float, bool]:
+    """Return the variance as a multiple of the model's, and whether that is plainly not 1."""
+    mean, variance, roughness = _mean_and_variance(sample)
+    if len(mean) == 0:
+        return 1.0, False
+    ratios = variance / np.maximum(sample.noise.variance(mean), 1e-300)
+    # Texture can only add variance, so too much of it counts only where the scene is flat.
+    for off in (ratios < 1 / _PLAIN, (ratios > _PLAIN) & (roughness < _ROUGH)):
+        if off.mean() >= 0.25:
+            return float(np.median(ratios[off])), True
+    return float(np.median(ratios)), False
 
 
 def check_counts(sample: Sample) -> None:
     """Warn if photon counts or sums of bits scatter plainly more or less than their model."""
-    noise: NoiseModel = sample.noise
+    noise = sample.noise
+    ratio, plain = _misfit(sample)
     if isinstance(noise, Bernoulli):
         ones = sample.values[sample.valid] * noise.frames
-        if np.ptp(ones) > 0 and np.mean(np.abs(ones - np.rint(ones)) > 0.01) > 0.1:
+        if np.mean(np.abs(ones - np.rint(ones)) > 0.01) > 0.1:
             warn(
                 "y does not fit Bernoulli noise: it should count ones, but holds fractions. For "
                 "a mean of n binary frames, pass y * n and Bernoulli(frames=n).",
                 NoiseModelWarning,
             )
-            return
-    if not _has_room(sample):
-        return
-    mean, variance, flat = _mean_and_variance(sample)
-    if len(mean) == 0:
-        return
-    ratios = variance / np.maximum(noise.variance(mean), 1e-300)
-    # Texture can only add variance, so too much of it counts only where the scene is flat.
-    telling = flat | (ratios < 1)
-    ratio = float(np.median(ratios[telling] if telling.any() else ratios))
-    plain = telling.mean() > 0.3 and not 1 / _PLAIN < ratio < _PLAIN
-    if isinstance(noise, Bernoulli):
-        if plain:
+        elif plain and noise.frames > 1:  # A single bit has no way to vary too much.
             warn(
-                f"The variance of y does not fit {noise}: it is {ratio:.2g} times the model's. "
-                "Check the number of frames.",
+                f"The variance of y does not fit {noise.frames} binary frames: it is {ratio:.2g} "
+                "times the model's. Check the number of frames.",
                 NoiseModelWarning,
             )
         return
-    fitted = fit_camera(sample)
-    assert fitted is not None and isinstance(noise, Poisson)
-    scaled = _spacing(sample) or 1.0
-    if abs(np.log(scaled)) > 0.1 and np.isclose(fitted.gain, noise.gain * scaled):
-        plain = True
-    if plain:
+    step = _spacing(sample) or 1.0
+    scaled = abs(np.log(step)) > 0.1
+    if not (plain or scaled) or (fitted := fit_camera(sample)) is None:
+        return
+    assert isinstance(noise, Poisson)
+    if plain or np.isclose(fitted.gain, noise.gain * step):
         warn(
             f"The variance of y does not fit Poisson noise with gain={noise.gain:g} and "
             f"offset={noise.offset:g}: it is {ratio:.3g} times the model's. These would fit: "
-            f"Poisson(gain={fitted.gain:.4g}, offset={fitted.offset:.4g}).",
+            f"Poisson(gain={fitted.gain:.4g}, offset={round(fitted.offset, 9) + 0:.5g}).",
             NoiseModelWarning,
         )

@@ -7,10 +7,11 @@ import numpy as np
 from .._checks import Array
 from ..noise import Bernoulli, Poisson
 from .patches import PIXELS, Sample
-from .stabiliser import blur, local_mean
+from .smoothing import blur, local_mean
 
 _HELD = 0.2
 _MOST_FOLDS = 5
+_CAUTION = 0.75
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ def _thin_looks(
     """Hold out a Beta-distributed share of each intensity.
 
     Where the speckle is correlated, so must the shares be, by ρ (S + 1)/(S + ρ): only then is
-    a held-out pixel uncorrelated with its neighbours in the rest.
+    a held-out pixel uncorrelated with its neighbours in the rest. It is not quite independent of
+    them, which favours too much smoothing; `_CAUTION` times that correlation evens it out.
     """
     from scipy.ndimage import correlate1d
     from scipy.special import betaincinv, ndtr
@@ -57,7 +59,7 @@ def _thin_looks(
     field = rng.standard_normal(sample.values.shape)
     for axis, rho in enumerate(correlation, start=1):
         if rho > 0:
-            wanted = _before_mapping(normal, shares, rho * (looks + 1) / (looks + rho))
+            wanted = _before_mapping(normal, shares, _CAUTION * rho * (looks + 1) / (looks + rho))
             field = correlate1d(field, _taps(wanted), axis, mode="wrap")
     return sample.values * np.minimum(np.interp(field, normal, shares), 1 - 1e-6), _HELD
 

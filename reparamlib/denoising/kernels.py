@@ -1,6 +1,6 @@
 """Compiled loops of the second stage: find similar blocks, and shrink them together.
 
-Images arrive flat, as float32, with the slices of a volume one below the other. Blocks and groups
+Images are float32, with the slices of a volume one below the other. Blocks and groups
 come in multiples of 8, so that all arithmetic is done by two routines on 8 x 8 tiles. Those are
 written as LLVM vector code, because Numba leaves loops this short scalar. They stay in this file
 so that a change to them renews Numba's cache.
@@ -18,6 +18,9 @@ from .._jit import kernel
 
 _LANES = ir.VectorType(ir.FloatType(), 8)
 _FUSED = ("contract",)
+_NUMBER = 2**11 - 1  # the bits of a key that number a shift
+_FAR = np.float32(2.0**100)
+_FAR_KEY = int(_FAR.view(np.uint32))
 
 
 def _rows(context: Any, builder: Any, kind: Any, array: Any, start: Any, stride: Any) -> Any:
@@ -105,34 +108,45 @@ def match_blocks(
 ) -> None:
     """Fill `groups` with the (row, column) of the blocks most like the block at each corner.
 
-    The first shift must be zero. A group with too few candidates repeats its own block.
+    There are at most 2,048 shifts, and the first is zero. A group with too few candidates
+    repeats its own block.
     """
     depth, height, width = shape
-    last = groups.shape[1] - 1
-    distances = np.empty(last + 1, np.float32)
-    chosen = np.empty(last + 1, np.intp)
+    stride = guide.shape[1]
+    jumps = (shifts[:, 0] * height + shifts[:, 1]) * stride + shifts[:, 2]
+    reach = np.abs(shifts[:, 1]).max()
+    distances = np.empty(len(shifts), np.float32)
+    keys = distances.view(np.uint32)
     for n in range(len(corners)):
         z, y, x = corners[n, 0], corners[n, 1], corners[n, 2]
-        here = (z * height + y) * width + x
-        distances[:] = np.inf
-        chosen[:] = 0
+        here = (z * height + y) * stride + x
+        inside = depth == 1 and min(y, x, height - size - y, width - size - x) >= reach
         for shift in range(len(shifts)):
-            k, i, j = z + shifts[shift, 0], y + shifts[shift, 1], x + shifts[shift, 2]
-            if min(k, i, j) < 0 or k >= depth or i > height - size or j > width - size:
-                continue
-            there = (k * height + i) * width + j
-            distance = _tile_distance(guide, here, there, width)
+            if not inside:
+                k, i, j = z + shifts[shift, 0], y + shifts[shift, 1], x + shifts[shift, 2]
+                if min(k, i, j, depth - 1 - k, height - size - i, width - size - j) < 0:
+                    distances[shift] = _FAR
+                    continue
+            there = here + jumps[shift]
+            distance = _tile_distance(guide, here, there, stride)
             if size == 16:
-                for tile in (8, 8 * width, 8 * width + 8):
-                    distance += _tile_distance(guide, here + tile, there + tile, width)
-            if distance < distances[last]:
-                rank = last
-                while rank > 0 and distances[rank - 1] > distance:
-                    distances[rank], chosen[rank] = distances[rank - 1], chosen[rank - 1]
-                    rank -= 1
-                distances[rank], chosen[rank] = distance, shift
-        for rank in range(last + 1):
-            shift = chosen[rank]
+                distance += _tile_distance(guide, here + 8, there + 8, stride)
+                lower, below = here + 8 * stride, there + 8 * stride
+                distance += _tile_distance(guide, lower, below, stride)
+                distance += _tile_distance(guide, lower + 8, below + 8, stride)
+            distances[shift] = distance
+        # Positive floats sort as their bits do. With the shift's number in the low bits, the next
+        # best match is the least key above the last, and finding it takes no branch.
+        for shift in range(len(keys)):
+            keys[shift] = keys[shift] & ~_NUMBER | shift
+        floor = np.uint32(0)
+        for rank in range(groups.shape[1]):
+            gap = np.uint32(0xFFFFFFFF)
+            for shift in range(len(keys)):
+                gap = min(gap, np.uint32(keys[shift] - floor))
+            key = np.uint32(floor + gap)
+            floor = np.uint32(key + 1)
+            shift = key & _NUMBER if key < _FAR_KEY else 0
             groups[n, rank, 0] = (z + shifts[shift, 0]) * height + y + shifts[shift, 1]
             groups[n, rank, 1] = x + shifts[shift, 2]
 

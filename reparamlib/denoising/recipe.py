@@ -15,6 +15,7 @@ from ..solvers import Result, solve
 from ..solvers.threads import thread_count
 from .patches import channels_first, check_axes
 from .refinement import LARGE, Refinement
+from .smoothing import anchor_holes
 
 
 class Validation(NamedTuple):
@@ -95,7 +96,8 @@ class Recipe:
     regularizer: Regularizer
     validation: Validation | None = field(default=None, repr=False)
     _refinement: Refinement | None = field(default=None, repr=False)
-    _reach: int = field(default=32, repr=False)
+    _reach: int = field(default=32, repr=False)  # of the first stage, in pixels
+    _fill: float | None = field(default=None, repr=False)  # for large holes; None leaves them empty
 
     @property
     def refined(self) -> bool:
@@ -144,7 +146,10 @@ class Recipe:
                 f"This recipe is for {len(stage.correlation)} axes of space, but y has "
                 f"{values.ndim - 1}. Pass channel_axis, or choose another recipe."
             )
-        fits = fit_channels(values, valid, self.noise, self.f, self.tau, self.regularizer, threads)
+        data = values, valid
+        if self._fill is not None and valid is not None and valid.any():
+            data = anchor_holes(values, valid, self._fill)
+        fits = fit_channels(*data, self.noise, self.f, self.tau, self.regularizer, threads)
         shape, solved = values.shape[1:], [fit for fit in fits if fit is not None]
         x = stack_fits(fits, self.f, shape, stage.level * stage.unit if stage else 0.0)
         if stage is not None and solved and values.any():

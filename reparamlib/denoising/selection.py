@@ -13,7 +13,7 @@ from ..solvers import Result
 from .holdout import Fold
 from .patches import Sample
 from .recipe import Validation, fit_channels, stack_fits
-from .stabiliser import local_mean
+from .smoothing import anchor_holes, local_mean
 
 _TAU_STEP = 1.3
 _TAU_RUNGS = range(-16, 17)
@@ -33,6 +33,7 @@ class Scene:
     """The few numbers about a sample that set the scale of every setting."""
 
     noise: NoiseModel
+    mean: float
     level: float  # the x at which errors matter most
     floor: float  # x under this is as good as zero
     ks: tuple[float, ...]  # ascending; the search starts at the second
@@ -45,7 +46,9 @@ class Scene:
         if isinstance(noise, Bernoulli):
             level = float(np.clip(mean, 1e-4, 1 - 1e-4))
             rare = min(level, 1 - level)
-            return cls(noise, level, 0.1 * rare, (0.15 * rare, 0.6 * rare, (0.5 + rare) / 2))
+            return cls(
+                noise, level, level, 0.02 * rare, (0.15 * rare, 0.6 * rare, (0.5 + rare) / 2)
+            )
         cover = None if sample.valid.all() else sample.valid.astype(float)
         smooth = local_mean(sample.values.astype(float), cover, 2, mean)[sample.valid]
         if not smooth.any():
@@ -55,12 +58,12 @@ class Scene:
             smooth = np.sort(smooth[:: 1 + len(smooth) // 20_000])
             level = max(smooth[np.searchsorted(np.cumsum(smooth), smooth.sum() / 2)], mean)
             return cls(
-                noise, float(level), 0.1 * mean, tuple(level * np.array([0.1, 0.35, 1.2, 4]))
+                noise, mean, float(level), 0.02 * mean, tuple(level * np.array([0.1, 0.35, 1.2, 4]))
             )
         darkest, level = np.quantile(smooth[smooth > 0], [0.002, 0.5]).tolist()
         # The last k puts the whole scene on the logarithmic branch.
         return cls(
-            noise, level, 1e-3 * darkest, (2 / level, 5 / level, max(2 / darkest, 12 / level))
+            noise, mean, level, 1e-3 * darkest, (2 / level, 5 / level, max(2 / darkest, 12 / level))
         )
 
     def deviation(self, f: Reparameterization) -> float:
@@ -123,6 +126,7 @@ class Selection:
     ) -> None:
         self.scene, self.folds, self.threads = scene, folds, threads
         self.tau, self.regularizer = tau, regularizer
+        self._data = [anchor_holes(fold.train, fold.valid, scene.mean) for fold in folds]
         self._scores: dict[Setting, float] = {}
         self._starts: list[list[Result | None]] = [[] for _ in folds]
 
@@ -141,7 +145,7 @@ class Selection:
         noise, estimates = self.scene.noise, []
         for n, fold in enumerate(self.folds):
             self._starts[n] = fits = fit_channels(
-                fold.train, fold.valid, noise, f, tau * fold.tau_factor, regularizer,
+                *self._data[n], noise, f, tau * fold.tau_factor, regularizer,
                 self.threads, self._starts[n], _TOLERANCE,
             )  # fmt: skip
             estimates.append(stack_fits(fits, f, fold.train.shape[1:], self.scene.level))

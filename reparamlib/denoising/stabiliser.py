@@ -6,61 +6,53 @@ import numpy as np
 
 from .._checks import Array
 from ..noise import Bernoulli, NoiseModel, Poisson
-
-
-def blur(image: Array, width: float) -> Array:
-    """Blur each channel with a Gaussian."""
-    from scipy.ndimage import gaussian_filter
-
-    return gaussian_filter(image, width, truncate=3, axes=range(1, image.ndim))
-
-
-def local_mean(values: Array, cover: Array | None, width: float, fallback: float) -> Array:
-    """Blur with pixels weighted by `cover`. Holes fill from afar, or else with `fallback`."""
-    if cover is None:
-        return blur(values, width)
-    values = values * cover
-    far = (blur(values, 6) + 1e-4 * fallback) / (blur(cover, 6) + 1e-4)
-    return (blur(values, width) + 1e-2 * far) / (blur(cover, width) + 1e-2)
+from .smoothing import blur, local_mean
 
 
 @dataclass(frozen=True)
 class Stabiliser:
-    """The map z(x) with slope 1/√V(x + floor), for pixels of `weight` measurements each."""
+    """The map z(x) with slope 1/√V(x + shift), for pixels of `weight` measurements each."""
 
     noise: NoiseModel
     floor: float
     weight: float
 
+    @property
+    def shift(self) -> float:
+        """What is added to x, so that the map is nearly linear where events are rare."""
+        if isinstance(self.noise, Poisson | Bernoulli):
+            return self.floor + 0.1 / self.weight
+        return self.floor
+
     def __call__(self, x: Array) -> Array:
         """Return z(x)."""
         if isinstance(self.noise, Poisson):
-            z = 2 * np.sqrt(x + self.floor)
+            z = 2 * np.sqrt(x + self.shift)
         elif isinstance(self.noise, Bernoulli):
-            z = np.arcsin(np.clip((2 * x - 1) / (1 + 2 * self.floor), -1, 1))
+            z = np.arcsin(np.clip((2 * x - 1) / (1 + 2 * self.shift), -1, 1))
         else:
-            z = np.log(x / self.floor + 1)
+            z = np.log(x / self.shift + 1)
         return z * self.weight**0.5
 
     def inverse(self, z: Array) -> Array:
         """Return the x nearest to z⁻¹(z) in the noise's domain."""
         z = z / self.weight**0.5
         if isinstance(self.noise, Poisson):
-            x = np.maximum(z / 2, 0) ** 2 - self.floor
+            x = np.maximum(z / 2, 0) ** 2 - self.shift
         elif isinstance(self.noise, Bernoulli):
-            x = 0.5 + np.sin(np.clip(z, -np.pi / 2, np.pi / 2)) * (0.5 + self.floor)
+            x = 0.5 + np.sin(np.clip(z, -np.pi / 2, np.pi / 2)) * (0.5 + self.shift)
         else:
-            x = self.floor * np.maximum(np.exp(z) - 1, 1e-3)
+            x = self.shift * np.maximum(np.exp(z) - 1, 1e-3)
         return np.clip(x, *self.noise.domain)
 
     def deviation(self, x: Array) -> Array:
-        """Return 1 / z′(x), the noise's deviation at x, kept off zero by the floor."""
+        """Return 1 / z′(x), the noise's deviation at x, kept off zero by the shift."""
         if isinstance(self.noise, Poisson):
-            spread = np.sqrt(x + self.floor)
+            spread = np.sqrt(x + self.shift)
         elif isinstance(self.noise, Bernoulli):
-            spread = np.sqrt((x + self.floor) * (1 - x + self.floor))
+            spread = np.sqrt((x + self.shift) * (1 - x + self.shift))
         else:
-            spread = x + self.floor
+            spread = x + self.shift
         return spread / self.weight**0.5
 
     def rough(self, y: Array, cover: Array | None, level: float) -> Array:
@@ -95,7 +87,7 @@ class Stabiliser:
         residual = (y - x) / deviation
         variance = np.ones_like(x)
         if isinstance(self.noise, Poisson | Bernoulli):
-            variance = self.noise.variance_function(x) / (self.weight * deviation**2) + 0.01
+            variance = (self.noise.variance_function(x) + self.floor) / (self.weight * deviation**2)
         if cover is not None:
             # The valid pixels speak for their missing neighbours.
             density = np.maximum(blur(cover, 2), 0.3)

@@ -1,0 +1,66 @@
+"""Changes of shape and of resolution for the second stage."""
+
+import numpy as np
+
+from .._checks import Array
+from .blocks import Groups
+
+_LEAST_SIDE = 16  # that of the largest block
+
+
+class Layout:
+    """Present images of any shape, with channels, as the stacks of planes that `Groups` takes."""
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        correlation: tuple[float, ...],
+        rotation: tuple[tuple[float, ...], ...] | None,
+    ) -> None:
+        axes = [(n, c) for n, c in zip(shape[1:], correlation, strict=True) if n > 1]
+        # A signal becomes an image of equal rows, whose noise is fully correlated.
+        axes = [(1, 1.0)] * (3 - len(axes)) + axes
+        self.shape, self.stack = shape, tuple(n for n, _ in axes)
+        self.correlation = (axes[1][1], axes[2][1])
+        fits = rotation is not None and len(rotation) == shape[0]
+        self.rotation = np.array(rotation, np.float32) if fits else None
+
+    def _planes(self, image: Array) -> Array:
+        planes = image.reshape(-1, *self.stack)
+        short = [max(_LEAST_SIDE - n, 0) for n in self.stack[1:]]
+        if any(short):
+            planes = np.pad(planes, [(0, 0), (0, 0), *((0, n) for n in short)], "symmetric")
+        return planes
+
+    def guide(self, image: Array) -> Array:
+        """Return the planes on which to match blocks."""
+        return self._planes(image).mean(axis=0)
+
+    def shrink(self, groups: Groups, noisy: Array, variance: Array, pilot: Array | None) -> Array:
+        """Apply `Groups.shrink` to each of the decorrelated channels."""
+        if self.rotation is not None:
+            noisy = np.tensordot(self.rotation, noisy, 1)
+            variance = np.tensordot(self.rotation**2, variance, 1)
+            pilot = None if pilot is None else np.tensordot(self.rotation, pilot, 1)
+        pilots = [None] * len(noisy) if pilot is None else self._planes(pilot)
+        channels = zip(self._planes(noisy), self._planes(variance), pilots, strict=True)
+        planes = np.stack([groups.shrink(z, v, self.correlation, p) for z, v, p in channels])
+        image = planes[..., : self.stack[1], : self.stack[2]].reshape(self.shape)
+        return image if self.rotation is None else np.tensordot(self.rotation.T, image, 1)
+
+
+def bin_pixels(image: Array, axes: list[int], factor: int) -> Array:
+    """Average `factor` neighbours along each of `axes`."""
+    for axis in axes:
+        widths = [(0, -n % factor if a == axis else 0) for a, n in enumerate(image.shape)]
+        lines = np.moveaxis(np.pad(image, widths, "symmetric"), axis, 0)
+        image = np.moveaxis(np.mean([lines[i::factor] for i in range(factor)], axis=0), 0, axis)
+    return image
+
+
+def enlarge(image: Array, axis: int, factor: int, length: int) -> Array:
+    """Interpolate linearly between the centres of the bins."""
+    place = np.clip((np.arange(length) + 0.5) / factor - 0.5, 0, image.shape[axis] - 1)
+    before = place.astype(int)
+    part = (place - before).astype(image.dtype).reshape(-1, *[1] * (image.ndim - axis - 1))
+    return image.take(before, axis) * (1 - part) + image.take(before + 1, axis, mode="clip") * part

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import reparamlib as rl
+from reparamlib.denoising.holdout import split
+from reparamlib.denoising.patches import PIXELS, take_sample
+
+
+def halves(y, noise, correlation=(0.0, 0.0)):
+    sample = take_sample([y], noise, [None], None, check=False)
+    fold = split(sample, correlation, np.random.default_rng(0))[0]
+    test = np.full(fold.train.shape, np.nan)
+    test[fold.scored] = fold.test
+    return fold, fold.train[0], test[0]
+
+
+def correlation(a, b):
+    known = np.isfinite(b)
+    return np.corrcoef(a[known], b[known])[0, 1]
+
+
+@pytest.mark.parametrize("noise", [rl.Poisson(), rl.Bernoulli(12), rl.Speckle(2)], ids=str)
+def test_the_parts_are_unbiased_and_uncorrelated(noise):
+    fold, train, test = halves(noise.sample(np.full((300, 300), 0.6), rng=1), noise)
+    assert (train.mean(), np.nanmean(test)) == pytest.approx((0.6, 0.6), rel=0.03)
+    assert train.var() == pytest.approx(noise.variance(0.6) / fold.share, rel=0.03)
+    assert abs(correlation(train, test)) < 0.015
+
+
+def test_a_scored_bit_is_hidden_from_the_fit():
+    fold, train, test = halves(np.ones((50, 50)), rl.Bernoulli())
+    assert np.array_equal(np.isfinite(test), train == 0) and not (fold.valid & fold.scored).any()
+
+
+def test_correlated_speckle_leaks_far_less_into_its_neighbours(lab):
+    y = lab.correlated_speckle(np.ones((300, 300)), 2, 0.8, seed=0)
+    leaks = []
+    for rho in (0.0, 0.46):
+        _, train, test = halves(y, rl.Speckle(2), (rho, rho))
+        leaks.append(correlation(train[1:], test[:-1]))
+    assert leaks[0] > 0.08 and abs(leaks[1]) < leaks[0] / 2
+
+
+def test_the_sample_of_a_big_scene_is_small_and_finds_a_small_island():
+    y = np.full((2048, 2048), np.nan, np.float32)
+    y[1500:1540, 300:340] = 1
+    assert take_sample([y], rl.Poisson(), [None], None, check=False).valid.sum() == 1600
+    assert (
+        take_sample([np.ones_like(y)], rl.Poisson(), [None], None, check=False).valid.size == PIXELS
+    )
