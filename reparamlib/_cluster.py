@@ -1,10 +1,15 @@
 """The connection to a Dask scheduler."""
 
-from collections.abc import Iterator
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
 from ._optional import require
+
+PATIENCE = 120.0  # seconds for which a cluster may have no worker, as while one restarts
 
 
 @contextmanager
@@ -44,3 +49,53 @@ def connect(address: str | None, timeout: float = 10.0) -> Iterator[Any]:
                 f"A worker of {address} cannot import reparamlib: install it on every worker."
             ) from error
         yield client
+
+
+def compute_in_order(array: Any, groups: Iterable[list[tuple[int, ...]]]) -> Iterator[list[Any]]:
+    """Yield the blocks of a Dask array, a group at a time, on the scheduler that is in use."""
+    dask = require("dask", "Streaming")
+    cull = require("dask.optimization", "Streaming").cull
+    # Optimized once for all groups. Fused group by group, one key would stand for different
+    # tasks, and a scheduler that loses a worker cannot recover from that.
+    (array,) = dask.optimize(array)
+    graph = dict(array.__dask_graph__())
+    get = dask.base.get_scheduler(collections=[array])
+    client: Any = getattr(get, "__self__", None)
+    on_cluster = hasattr(client, "nthreads")
+    # A cluster works on later groups meanwhile, so that no worker idles.
+    ahead = 2 * sum(client.nthreads().values()) if on_cluster else 0
+    pending: deque[list[Any]] = deque()
+    for group in groups:
+        keys = [(array.name, *index) for index in group]
+        if not on_cluster:
+            yield list(get(cull(graph, keys)[0], keys))
+            continue
+        pending.append(get(cull(graph, keys)[0], keys, sync=False))
+        while sum(map(len, pending)) - len(pending[0]) > ahead:
+            yield [_result(client, future) for future in pending.popleft()]
+    while pending:
+        yield [_result(client, future) for future in pending.popleft()]
+
+
+def _result(client: Any, future: Any) -> Any:
+    """Wait for a result, but not for ever on a cluster that has gone."""
+    distributed = require("distributed", "Running on a cluster")
+    manned = time.monotonic()
+    while True:
+        try:
+            distributed.wait([future], timeout=min(5, PATIENCE))
+            return future.result()
+        except TimeoutError:
+            if client.nthreads():
+                manned = time.monotonic()
+            elif time.monotonic() - manned > PATIENCE:
+                raise ConnectionError(
+                    f"The cluster has had no worker for {PATIENCE:g} s. Start some, and run again."
+                ) from None
+        except distributed.KilledWorker as error:
+            raise ConnectionError(
+                "One tile has crashed several workers, most likely for lack of memory. "
+                "Give each more memory or fewer threads, or use a smaller --tile."
+            ) from error
+        except CancelledError as error:
+            raise ConnectionError("The scheduler has gone. Start it, and run again.") from error

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._cluster import connect
 from ..noise import Bernoulli, NoiseModel, Poisson, Speckle
-from .messages import USER_ERRORS, explain, say
+from .messages import USER_ERRORS, as_options, explain, say
 
 NOISE_OPTIONS = {
     "poisson": ("gain", "offset", "estimate_gain"),
@@ -127,7 +127,7 @@ def _warner(prefix: str) -> Callable[..., None]:
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
-            say(f"warning: {prefix}{message}")
+            say(f"warning: {prefix}{as_options(str(message))}")
 
     return show
 

@@ -11,8 +11,10 @@ from tqdm import tqdm
 
 from .._optional import require
 from ..denoising import Recipe
+from ..denoising.tiling import TILE_PIXELS, TILE_VOXELS
 from ..files import provenance
 from ..files.atomic import atomic_path, check_target
+from ..files.checks import memory
 from ..files.images import check_output, open_image, write_picture
 from ..files.loading import as_dask, loaded
 from ..files.picture import Picture, Stored, check_axes
@@ -22,8 +24,8 @@ from . import channels
 from .messages import printable, say
 from .paths import Job
 
-MAX_FRAME = 2**22  # Larger frames, and larger files, are denoised in tiles.
-MAX_FILE = 2**26
+MAX_FILE = 2**26  # values; a larger file is streamed, however small its frames
+BYTES_PER_VALUE = 150  # of a tile, while it is denoised
 
 
 def denoise_file(job: Job, noise: NoiseModel, options: argparse.Namespace, counter: str) -> None:
@@ -61,7 +63,7 @@ def denoise_file(job: Job, noise: NoiseModel, options: argparse.Namespace, count
             result = replace(result, alpha=as_dask(picture.alpha, picture.axes))
         if picture.format == "geotiff":
             result = _as_bands(result, stored_axes, options.nodata)
-        with _threads(options) if tiled else nullcontext():
+        with _threads(picture, options) if tiled else nullcontext():
             write_picture(job.target, result, options.overwrite, bar.update)
 
     print(printable(f"{counter}{job.source} -> {job.target}"))
@@ -72,7 +74,12 @@ def denoise_file(job: Job, noise: NoiseModel, options: argparse.Namespace, count
         from .views import preview
 
         with atomic_path(job.preview, options.overwrite) as draft:
-            preview(draft, job.source.name, picture, [*zip(parts, recipes, results, strict=True)])
+            preview(
+                draft,
+                printable(job.source.name),
+                picture,
+                [*zip(parts, recipes, results, strict=True)],
+            )
 
 
 def _check_outputs(job: Job, picture: Picture, overwrite: bool) -> None:
@@ -101,7 +108,12 @@ def _guess(picture: Picture) -> str:
 def _wants_tiles(picture: Picture, options: argparse.Namespace) -> bool:
     if options.tile or options.scheduler or picture.data.size > MAX_FILE:
         return True
-    return channels.frame_size(picture) > MAX_FRAME and bool(importlib.util.find_spec("dask"))
+    large = channels.frame_size(picture) > _tile_size(picture)
+    return large and bool(importlib.util.find_spec("dask"))
+
+
+def _tile_size(picture: Picture) -> int:
+    return TILE_VOXELS if "Z" in picture.axes else TILE_PIXELS
 
 
 def _in_one_piece(data: Any) -> bool:
@@ -132,11 +144,15 @@ def _as_bands(result: Picture, axes: str, nodata: float | None) -> Picture:
     return replace(result, axes=axes, metadata=metadata)
 
 
-def _threads(options: argparse.Namespace) -> AbstractContextManager[Any]:
+def _threads(picture: Picture, options: argparse.Namespace) -> AbstractContextManager[Any]:
     if options.scheduler:
         return nullcontext()
     config = require("dask.config", "Denoising in tiles")
-    return config.set(scheduler="threads", num_workers=thread_count(options.threads))
+    threads = thread_count(options.threads)
+    if options.threads is None:
+        # Leave half of the memory free.
+        threads = int(max(1, min(threads, memory() / (2 * BYTES_PER_VALUE * _tile_size(picture)))))
+    return config.set(scheduler="threads", num_workers=threads)
 
 
 def _progress(name: str, total: int) -> tqdm:

@@ -15,7 +15,7 @@ from ..noise import NoiseModel, Poisson, Speckle
 from .style import styled
 
 NO_DATA = "#B9CDE0"
-WIDE_RANGE = 30  # brightest over typical, past which a linear scale hides the faint parts
+WIDE_RANGE = 6  # brightest over the ninth decile, past which a linear scale hides the faint parts
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ def draw_preview(pairs: Sequence[Pair], title: str, origin: Any = "upper") -> Fi
                 panel.set_title(text.removesuffix(": "), parse_math=False)
             if after.ndim == 2:
                 label = unit + (" (blue: no data)" if np.isnan(after).any() else "")
-                figure.colorbar(drawn, ax=axes, label=label, format="%g")
+                figure.colorbar(
+                    drawn, ax=axes, label=label, format="%g", ticks=_ticks(norm)
+                ).minorticks_off()
     return figure
 
 
@@ -69,6 +71,13 @@ def save_preview(path: Any, pairs: Sequence[Pair], title: str, origin: str = "up
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another alphabet
         draw_preview(pairs, title, origin).savefig(path, format="png", bbox_inches="tight")
+
+
+def _ticks(norm: Normalize) -> list[float] | None:
+    if not isinstance(norm, AsinhNorm):
+        return None
+    rounded = [digit * 10.0**power for power in range(-9, 12) for digit in (1, 2, 5)]
+    return [0, *(tick for tick in rounded if tick >= norm.linear_width / 2)]
 
 
 def _shown(pair: Pair) -> tuple[np.ndarray, np.ndarray, str]:
@@ -97,7 +106,7 @@ def _scale(before: np.ndarray, after: np.ndarray, noise: NoiseModel) -> Normaliz
     noisy_low, noisy_high = np.percentile(before[known], [10, 99])
     low, high = min(low, noisy_low), max(high, noisy_high)
     if isinstance(noise, Poisson) and noise.offset == 0:
-        typical = np.median(after[known])
-        if 0 < typical < high / WIDE_RANGE:
-            return AsinhNorm(max(2 * typical, high / 1000), 0, high)
+        bright = np.percentile(after[known], 90)
+        if low >= 0 and bright < high / WIDE_RANGE:
+            return AsinhNorm(max(bright, high / 1000), 0, high)
     return Normalize(low, high if high > low else low + 1)

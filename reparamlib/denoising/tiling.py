@@ -17,8 +17,12 @@ from .._checks import ConvergenceWarning
 from .._optional import require
 from .recipe import Denoised, Recipe
 
-TILE_PIXELS = 2**20
-TILE_VOXELS = 2**23  # more, because a halo takes a larger share of a cube than of a square
+# The most that one tile holds, halo included. A halo takes more of a cube than of a square.
+TILE_PIXELS = 2**22
+TILE_VOXELS = 2**24
+LEAST_SIDE = 1024
+
+Cut = list[tuple[slice, slice]]  # along one axis, each tile's window and its core within that
 
 
 def denoise_lazily(
@@ -38,22 +42,15 @@ def denoise_lazily(
     da = require("dask.array", "Denoising in tiles")
     if mask is not None and np.shape(mask) != y.shape:
         raise ValueError(f"mask has shape {np.shape(mask)}, but y has shape {y.shape}.")
-    channels = [] if channel_axis is None else [channel_axis % y.ndim]
-    spatial = [axis for axis in range(frame_axes, y.ndim) if axis not in channels]
-    sides = dict(enumerate(y.shape))
-    sides.update(zip(spatial, _sides([y.shape[axis] for axis in spatial], tile), strict=True))
-    for axis in reversed(range(frame_axes)):
-        inner = math.prod(sides[later] for later in range(axis + 1, y.ndim))
-        sides[axis] = min(y.shape[axis], max(1, TILE_PIXELS // inner))
-    cuts = [
-        _cut(n, sides[axis], *((recipe.halo, recipe.alignment) if axis in spatial else (0, 1)))
-        for axis, n in enumerate(y.shape)
-    ]
+    channel_axis = None if channel_axis is None else channel_axis % y.ndim
+    cuts = plan_tiles(y.shape, recipe, channel_axis, frame_axes, tile)
+    if channel_axis is not None:
+        channel_axis -= frame_axes
 
     tiles = [_overlap(da.asarray(array), cuts) for array in (y, mask) if array is not None]
-    work = partial(_denoise_tile, recipe, cuts, frame_axes, channels[0] if channels else None)
+    work = partial(_denoise_tile, recipe, cuts, frame_axes, channel_axis)
     results = da.map_blocks(
-        work, *tiles, chunks=(1,) * y.ndim, meta=np.empty((0,) * y.ndim, object), name="denoise"
+        work, *tiles, chunks=(1,) * y.ndim, meta=np.empty((0,) * y.ndim, object)
     )
 
     def gather(field: str, dtype: Any, chunks: Any) -> Any:
@@ -65,7 +62,7 @@ def denoise_lazily(
     chunks = tuple(tuple(core.stop - core.start for _, core in cut) for cut in cuts)
     nothing = np.full((1,) * (y.ndim - frame_axes), np.nan, dtype)
     return replace(
-        recipe.apply(nothing, channel_axis=channels[0] - frame_axes if channels else None),
+        recipe.apply(nothing, channel_axis=channel_axis),
         image=gather("image", dtype, chunks),
         theta=gather("theta", dtype, chunks),
         iterations=gather("iterations", int, results.chunks).max(),
@@ -73,22 +70,39 @@ def denoise_lazily(
     )
 
 
-def _sides(shape: list[int], tile: int | None) -> list[int]:
-    """Share a tile's pixels among the axes: what a short axis does not use, the others get."""
-    if tile is not None:
-        return [min(n, tile) for n in shape]
-    room = float(TILE_VOXELS if sum(n > 1 for n in shape) > 2 else TILE_PIXELS)
+def plan_tiles(
+    shape: tuple[int, ...],
+    recipe: Recipe,
+    channel_axis: int | None,
+    frame_axes: int,
+    tile: int | None,
+) -> list[Cut]:
+    """Cut each axis. Channels stay together, and small frames are bundled."""
+    space = [
+        axis for axis in range(frame_axes, len(shape)) if axis != channel_axis and shape[axis] > 1
+    ]
+    margins = dict.fromkeys(space, (recipe.halo, recipe.alignment))
+    room = float(min(TILE_PIXELS, max(LEAST_SIDE + 2 * recipe.halo, 18 * recipe.halo) ** 2))
+    if len(space) == 3:
+        # The second stage's wide blocks lie within the planes.
+        margins[space[0]], room = (recipe._reach, 1), TILE_VOXELS
+
     sides = list(shape)
-    for done, axis in enumerate(np.argsort(shape)):
-        side = room ** (1 / (len(shape) - done))
-        count = max(1, round(shape[axis] / side))
-        sides[axis] = math.ceil(shape[axis] / count)
-        room /= min(side, sides[axis])
-    return sides
+    for done, axis in enumerate(sorted(space, key=shape.__getitem__)):
+        halo, alignment = margins[axis]
+        window = min(shape[axis], room ** (1 / (len(space) - done)))
+        room /= window  # What a short axis does not use, the others get.
+        if tile is not None:
+            sides[axis] = min(tile, shape[axis])
+        elif window < shape[axis]:
+            count = math.ceil(shape[axis] / max(round(window) - 2 * halo, halo))
+            sides[axis] = math.ceil(shape[axis] / count / alignment) * alignment
+    for axis in reversed(range(frame_axes)):
+        sides[axis] = min(shape[axis], max(1, LEAST_SIDE**2 // math.prod(sides[axis + 1 :])))
+    return [_cut(n, sides[axis], *margins.get(axis, (0, 1))) for axis, n in enumerate(shape)]
 
 
-def _cut(length: int, side: int, halo: int, alignment: int) -> list[tuple[slice, slice]]:
-    """Return, along one axis, each tile's window and the place of its core in that window."""
+def _cut(length: int, side: int, halo: int, alignment: int) -> Cut:
     cuts = []
     for start in range(0, length, side):
         stop = min(start + side, length)
@@ -98,7 +112,7 @@ def _cut(length: int, side: int, halo: int, alignment: int) -> list[tuple[slice,
     return cuts
 
 
-def _overlap(array: Any, cuts: list[list[tuple[slice, slice]]]) -> Any:
+def _overlap(array: Any, cuts: list[Cut]) -> Any:
     """Return an array with one chunk for each window."""
     da = require("dask.array", "Denoising in tiles")
     for axis, cut in enumerate(cuts):
@@ -112,7 +126,7 @@ def _overlap(array: Any, cuts: list[list[tuple[slice, slice]]]) -> Any:
 
 def _denoise_tile(
     recipe: Recipe,
-    cuts: list[list[tuple[slice, slice]]],
+    cuts: list[Cut],
     frame_axes: int,
     channel_axis: int | None,
     y: np.ndarray,
@@ -120,7 +134,6 @@ def _denoise_tile(
     block_id: tuple[int, ...] = (),
 ) -> np.ndarray:
     core = tuple(cut[index][1] for cut, index in zip(cuts, block_id, strict=True))[frame_axes:]
-    channel_axis = None if channel_axis is None else channel_axis - frame_axes
     fits = [
         # Dask runs a tile on each core, so a tile takes one thread.
         recipe.apply(y[i], None if mask is None else mask[i], channel_axis, threads=1)

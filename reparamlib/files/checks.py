@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 MAX_LOADED = 2 * 10**9  # values in memory at once; a Sentinel-1 scene has 4.3e8
-MAX_STREAMED = 10**11
+MAX_STREAMED = 2 * 10**10
 
 
 class Refusal(ValueError):
@@ -70,7 +70,7 @@ def check_loadable(shape: tuple[int, ...], dtype: np.dtype) -> None:
     size = math.prod(shape)
     if size > MAX_LOADED:
         limit = f"the limit of {MAX_LOADED:,}"
-    elif size * dtype.itemsize > _memory():
+    elif size * dtype.itemsize > memory():
         limit = "what this machine's memory holds"
     else:
         return
@@ -111,7 +111,8 @@ def _count(shape: tuple[int, ...]) -> str:
     return f"{' x '.join(f'{n:,}' for n in shape)} = {math.prod(shape):,} values"
 
 
-def _memory() -> float:
+def memory() -> float:
+    """Return the bytes of physical memory, where the system tells."""
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):

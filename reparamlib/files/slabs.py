@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from .picture import Window, everything
+from .._cluster import compute_in_order
+from .picture import Window, everything, with_nan
 
 SLAB_VALUES = 2**24
 
@@ -35,8 +35,16 @@ class Slabs:
         if isinstance(self.array, np.ndarray):
             yield everything(self.shape), self.array
             return
-        windows = _slab_windows(self.array.chunks)
-        for window, values in zip(windows, _compute(self.array[w] for w in windows), strict=True):
+        edges = [[0, *itertools.accumulate(sizes)] for sizes in self.array.chunks]
+        slabs = _slabs(self.array.chunks)
+        groups = (list(itertools.product(*slab)) for slab in slabs)
+        for slab, blocks in zip(slabs, compute_in_order(self.array, groups), strict=True):
+            window = tuple(slice(e[r.start], e[r.stop]) for e, r in zip(edges, slab, strict=True))
+            values = np.empty([part.stop - part.start for part in window], self.dtype)
+            for index in reversed(list(itertools.product(*slab))):
+                places = zip(edges, index, window, strict=True)
+                place = tuple(slice(e[i] - w.start, e[i + 1] - w.start) for e, i, w in places)
+                values[place] = with_nan(blocks.pop())
             yield window, values
             self.progress(values.size)
 
@@ -50,37 +58,17 @@ class Slabs:
         return image
 
 
-def _slab_windows(chunks: tuple[tuple[int, ...], ...]) -> list[Window]:
+def _slabs(chunks: tuple[tuple[int, ...], ...]) -> list[tuple[range, ...]]:
     """Group chunks, from the last axis outwards, into slabs of about `SLAB_VALUES`."""
     thickness = [max(sizes) for sizes in chunks]
     cuts = []
     for axis in reversed(range(len(chunks))):
         # Twice the aim is allowed, so that a row of tiles across a wide scene stays one slab.
         room = SLAB_VALUES * (2 if axis == len(chunks) - 1 else 1)
-        count = max(1, room // math.prod(thickness))
-        edges = [0, *itertools.accumulate(chunks[axis])]
-        edges = [*edges[:-1:count], edges[-1]]
-        cuts.append([slice(*pair) for pair in itertools.pairwise(edges)])
-        thickness[axis] = edges[1]
+        count, numbers = max(1, room // math.prod(thickness)), range(len(chunks[axis]))
+        cuts.append([numbers[first : first + count] for first in numbers[::count]])
+        thickness[axis] = sum(chunks[axis][:count])
     return list(itertools.product(*reversed(cuts)))
-
-
-def _compute(arrays: Iterable[Any]) -> Iterator[np.ndarray]:
-    """Compute Dask arrays in order. A cluster works a few ahead, so that no worker idles."""
-    from dask.base import get_scheduler
-
-    client = getattr(get_scheduler(), "__self__", None)
-    if not hasattr(client, "nthreads"):
-        yield from (array.compute() for array in arrays)
-        return
-    ahead = 1 + sum(client.nthreads().values()) // 8  # type: ignore[union-attr]
-    pending: deque[Any] = deque()
-    for array in arrays:
-        pending.append(client.compute(array))  # type: ignore[union-attr]
-        if len(pending) > ahead:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
 
 
 def write_window(
