@@ -86,7 +86,8 @@ def jupyterlab(browser: Browser) -> Iterator[Lab]:
     """Start JupyterLab on a free local port, with settings and files of its own."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         home, token = Path(scratch), secrets.token_hex(16)
-        shutil.copytree(NOTEBOOKS, home / "notebooks")
+        for folder in ("notebooks", "figures"):
+            shutil.copytree(NOTEBOOKS.parent / folder, home / folder)
         for plugin, values in SETTINGS.items():
             file = home / "settings" / "@jupyterlab" / f"{plugin}.jupyterlab-settings"
             file.parent.mkdir(parents=True, exist_ok=True)

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from .figures import show, table
     from .notebook import setup
     from .panels import Bars, Dots, Level, Line, Map, Marker, Picture, Plot
-    from .scenes import best_tau, error, photo
+    from .scenes import best_tau, cells, error, photo
     from .widget import live
+    from .workbench import Workbench
 
 __all__ = [
     "Bars",
@@ -26,7 +27,9 @@ __all__ = [
     "Marker",
     "Picture",
     "Plot",
+    "Workbench",
     "best_tau",
+    "cells",
     "check",
     "choice",
     "error",
@@ -44,8 +47,9 @@ _HOMES = {
     "figures": ["show", "table"],
     "notebook": ["setup"],
     "panels": ["Bars", "Dots", "Level", "Line", "Map", "Marker", "Picture", "Plot"],
-    "scenes": ["best_tau", "error", "photo"],
+    "scenes": ["best_tau", "cells", "error", "photo"],
     "widget": ["live"],
+    "workbench": ["Workbench"],
 }
 
 

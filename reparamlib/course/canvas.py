@@ -2,16 +2,18 @@
 
 import io
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
-from .layout import Frame, build, frames_of, pens
+from .layout import TEXT_LINE, Frame, build, frames_of, pens
 from .panels import Bars, Dots, Level, Map, Marker, Panel, Picture, Plot
 from .style import DPI, styled
 
@@ -56,27 +58,41 @@ class Canvas:
             self._background = self._canvas.copy_from_bbox(figure.bbox)
             self._frames = frames
         self._canvas.restore_region(self._background)
-        pictures = []
-        for ax, panel, frame in zip(self._axes, sum(rows, []), sum(frames, ()), strict=True):
-            if isinstance(panel, Picture):
-                pictures.append((ax, panel, frame))
-                title, artists = panel.heading, []
-            elif isinstance(panel, Map):
-                title, artists = panel.title, _map_artists(ax, panel, frame)
-            else:
-                title, artists = panel.title, _plot_artists(ax, panel)
-            for artist in artists:
-                ax.draw_artist(artist)
-                artist.remove()
-            ax.containers.clear()
-            # Titles hang from a common top, so that first lines are level.
-            missing = "\n " * (frame.title_lines - len(title.splitlines()))
-            ax.title.set(text=title + missing, parse_math=False)
-            ax.draw_artist(ax.title)
+        panels = list(zip(self._axes, sum(rows, []), sum(frames, ()), strict=True))
+        for ax, panel, frame in panels:
+            if not isinstance(panel, Picture):
+                for artist in _artists(ax, panel, frame):
+                    ax.draw_artist(artist)
+                    artist.remove()
+        # Pillow draws pictures and text several times faster than matplotlib does.
         image = _pixels(self._canvas)
-        for ax, panel, frame in pictures:
-            _paste(image, ax, panel, frame)
+        for ax, panel, frame in panels:
+            if isinstance(panel, Picture):
+                _paste(image, ax, panel, frame)
+            _write(image, ax, panel.heading if isinstance(panel, Picture) else panel.title, frame)
         return image
+
+
+@cache
+def font(size: int) -> ImageFont.FreeTypeFont:
+    """Return the figures' font, at a size in pixels."""
+    return ImageFont.truetype(str(font_manager.findfont("DejaVu Sans")), size)
+
+
+def fitting_font(text: str, largest: int, room: float) -> ImageFont.FreeTypeFont:
+    """Return the font at the largest size at which a line of text fits."""
+    return font(int(np.clip(largest * room / max(font(largest).getlength(text), 1), 9, largest)))
+
+
+def _write(image: Image.Image, ax: Axes, title: str, frame: Frame) -> None:
+    """Hang a title from the top of its row, so that first lines are level."""
+    pen, centre = ImageDraw.Draw(image), ax.bbox.x0 + ax.bbox.width / 2
+    room = ax.bbox.width + (0.3 * DPI if frame.labels else 0)
+    for index, line in enumerate(title.splitlines()):
+        base = (
+            image.height - ax.bbox.y1 - DPI * (0.08 + TEXT_LINE * (frame.title_lines - 1 - index))
+        )
+        pen.text((centre, base), line, "black", fitting_font(line, 18, room), anchor="ms")
 
 
 def _pixels(canvas: FigureCanvasAgg) -> Image.Image:
@@ -84,10 +100,12 @@ def _pixels(canvas: FigureCanvasAgg) -> Image.Image:
 
 
 def _paste(image: Image.Image, ax: Axes, picture: Picture, frame: Frame) -> None:
-    """Put a picture in the place of its axes. Pillow does it several times faster than imshow."""
+    """Put a picture in the place of its axes."""
     values = np.asarray(picture.image, dtype=np.float32)
     if values.ndim != 2:
         raise ValueError(f"A Picture needs a 2-D array, not one of shape {values.shape}.")
+    stride = 1 + max(values.shape) // 2048
+    values = values[::stride, ::stride]
     tile = Image.fromarray(frame.mapping.to_rgba(np.ma.masked_invalid(values), bytes=True))
     factor = ax.bbox.width / max(tile.size)
     width, height = (max(1, round(factor * side)) for side in tile.size)
@@ -95,6 +113,10 @@ def _paste(image: Image.Image, ax: Axes, picture: Picture, frame: Frame) -> None
     top = round(image.height - ax.bbox.y1 + (ax.bbox.height - height) / 2)
     resample = Image.Resampling.NEAREST if factor > 0.75 else Image.Resampling.BOX
     image.paste(tile.resize((width, height), resample), (left, top))
+
+
+def _artists(ax: Axes, panel: Map | Plot, frame: Frame) -> list[Artist]:
+    return _plot_artists(ax, panel) if isinstance(panel, Plot) else _map_artists(ax, panel, frame)
 
 
 def _map_artists(ax: Axes, panel: Map, frame: Frame) -> list[Artist]:
@@ -132,8 +154,17 @@ def _plot_artists(ax: Axes, plot: Plot) -> list[Artist]:
 
 def as_png(image: Image.Image) -> bytes:
     """Encode for storing in a notebook. A palette shrinks a figure that is mostly grey."""
-    if np.mean(np.ptp(np.asarray(image)[::4, ::4], axis=2) > 8) < 0.2:
-        image = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    rgb = np.asarray(image)
+    coloured = (rgb[..., 0] != rgb[..., 1]) | (rgb[..., 0] != rgb[..., 2])
+    if coloured.mean() < 0.2:
+        # Half of the palette is kept for greys, which a quantizer would tint.
+        index, palette = rgb[..., 0] // 2, np.linspace(0, 255, 128).astype(int).repeat(3).tolist()
+        if coloured.any():
+            colours = Image.fromarray(rgb[coloured][None]).quantize(128, Image.Quantize.MAXCOVERAGE)
+            index[coloured] = 128 + np.asarray(colours)[0]
+            palette += colours.getpalette() or []
+        image = Image.fromarray(index)
+        image.putpalette(palette)
     buffer = io.BytesIO()
     image.save(buffer, "png")
     return buffer.getvalue()

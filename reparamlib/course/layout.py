@@ -6,6 +6,7 @@ frame of a live figure may, and they would let the panels jump as the titles cha
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import cycle
 from math import ceil
 from typing import Any
@@ -18,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .panels import Bars, Dots, Level, Limits, Line, Map, Marker, Panel, Picture, Plot, scale_of
-from .style import COLORS, WIDTH
+from .style import COLORS, NO_DATA, WIDTH
 
 TEXT_LINE = 0.19
 COLOUR_BAR = 0.85
@@ -47,8 +48,12 @@ class Frame:
     @property
     def mapping(self) -> ScalarMappable:
         """From values to colours."""
-        colours: Colormap = colormaps[str(self.colours)].with_extremes(bad=COLORS["sky"])
-        return ScalarMappable(Normalize(*self.scale), colours)
+        return ScalarMappable(Normalize(*self.scale), _colormap(self.colours))
+
+
+@cache
+def _colormap(name: str) -> Colormap:
+    return colormaps[name].with_extremes(bad=NO_DATA)
 
 
 def pens(plot: Plot) -> list[dict[str, Any]]:

@@ -53,6 +53,38 @@ def photo(name: str = "camera", size: int = 256, mean: float | None = None) -> N
     return image if mean is None else image * (mean / image.mean())
 
 
+def cells(size: int = 256, mean: float = 1.0) -> NDArray[np.float64]:
+    """Return a made-up fluorescence image: a few soft, mottled cells on a dark background.
+
+    Examples
+    --------
+    >>> x = cells(mean=2)
+    >>> x.shape, bool(np.median(x) < x.mean() / 2)
+    ((256, 256), True)
+    """
+    from scipy.ndimage import gaussian_filter
+
+    rng = np.random.default_rng(7)
+
+    def mottle(width: float) -> NDArray[np.float64]:
+        field = gaussian_filter(rng.standard_normal((size, size)), width * size, mode="wrap")
+        return field / field.std()
+
+    rows, columns = np.mgrid[:size, :size] / size + 0.015 * np.array([mottle(0.06), mottle(0.06)])
+    image = np.zeros((size, size))
+    for row, column, height, width, glow in [
+        (0.25, 0.27, 0.14, 0.19, 1.0),
+        (0.33, 0.76, 0.19, 0.11, 0.6),
+        (0.74, 0.58, 0.13, 0.21, 1.3),
+        (0.76, 0.15, 0.10, 0.08, 0.45),
+    ]:
+        radius = np.hypot((rows - row) / height, (columns - column) / width)
+        body, nucleus = (1 - np.tanh((radius - edge) / 0.15) for edge in (0.9, 0.35))
+        image += glow * (body - 0.55 * nucleus)
+    image = 0.06 + image * np.exp(0.25 * mottle(0.012))
+    return image * (mean / image.mean())
+
+
 def error(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Return the relative error ‖estimate − truth‖ / ‖truth‖, which the paper calls RMSE.
 

@@ -20,6 +20,7 @@ COLORS = {
     "black": "#000000",
     "grey": "#A0A0A0",
 }
+NO_DATA = "#B9CDE0"
 DPI = 120
 WIDTH = 9.6  # inches
 

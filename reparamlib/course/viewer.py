@@ -40,7 +40,8 @@ class Viewer:
         if not self.keep.value or not pictures:
             self._kept = None
         else:
-            first, last = pictures[0], pictures[-1]
+            first = pictures[0]
+            last = [picture for picture in pictures if picture.unit == first.unit][-1]
             self._kept = self._kept or replace(last, title=f"Kept: {last.title}")
             rows = [[self._kept if panel is first else panel for panel in row] for row in rows]
         return [

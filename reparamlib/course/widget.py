@@ -5,11 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import ipywidgets
-from matplotlib import font_manager
 from matplotlib.figure import Figure
-from PIL import Image, ImageDraw, ImageFont, ImageOps
+from PIL import Image, ImageDraw, ImageOps
 
-from .canvas import Canvas, Drawing, as_jpeg, rows_of
+from .canvas import Canvas, Drawing, as_jpeg, fitting_font, rows_of
 from .controls import reading
 from .figures import SHOWN_WIDTH, publish
 from .viewer import Viewer
@@ -60,9 +59,9 @@ class Live:
         self.problem = ipywidgets.Label(style={"text_color": "#D55E00"}, layout={"display": "none"})
         self._paint()
         self.image.width = min(SHOWN_WIDTH, self._pixels.width)
-        top = _line(list(controls.values())).add_class("live-controls")
+        top = line(list(controls.values())).add_class("live-controls")
         lines = [top, self.problem.add_class("live-problem"), self.image]
-        self.widget = ipywidgets.VBox(lines + [_line(line) for line in self.viewer.lines])
+        self.widget = ipywidgets.VBox(lines + [line(each) for each in self.viewer.lines])
         self.widget.add_class("live-figure")
         for control in controls.values():
             control.observe(lambda _: self.refresh(), "value")
@@ -97,11 +96,11 @@ class Live:
     def still(self) -> Image.Image:
         """Return the picture that stands in for the widget where there is no kernel."""
         settings = ",  ".join(reading(control) for control in self.controls.values())
-        text = f"Run this cell in JupyterLab to move the controls.   Shown here:  {settings}"
+        text = "Run this cell in JupyterLab to use the controls."
+        text += f"   Shown here:  {settings}" if settings else ""
         image = ImageOps.expand(self._pixels, (0, 46, 0, 0), "white")
         pen = ImageDraw.Draw(image)
-        font = ImageFont.truetype(str(font_manager.findfont("DejaVu Sans")), 16)
-        font = font.font_variant(size=min(16, 16 * (image.width - 30) / font.getlength(text)))
+        font = fitting_font(text, 16, image.width - 30)
         pen.rounded_rectangle((0, 2, image.width - 1, 36), 6, fill="#E8F1F8")
         pen.text((14, 19), text, fill="#004A75", font=font, anchor="lm")
         return image
@@ -112,7 +111,8 @@ def view_of(widget: ipywidgets.Widget) -> dict[str, Any]:
     return {WIDGET_VIEW: widget._repr_mimebundle_()[WIDGET_VIEW]}
 
 
-def _line(controls: list[ipywidgets.Widget]) -> ipywidgets.Box:
+def line(controls: list[ipywidgets.Widget]) -> ipywidgets.Box:
+    """Put controls side by side, and let them wrap."""
     return ipywidgets.HBox(controls, layout={"flex_flow": "row wrap", "max_width": "920px"})
 
 

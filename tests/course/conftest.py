@@ -2,6 +2,7 @@
 
 import ast
 import json
+from contextlib import chdir
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -44,7 +45,7 @@ def _run(prefix):
     (path,) = NOTEBOOKS.glob(f"{prefix}*.ipynb")
     result = Chapter()
     # nbval draws the still figures; skipping them here saves most of the time.
-    with mock.patch("reparamlib.course.figures.show"):
+    with mock.patch("reparamlib.course.figures.show"), chdir(NOTEBOOKS):
         for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
             if cell["cell_type"] == "code":
                 value = evaluate("".join(cell["source"]), result.names)

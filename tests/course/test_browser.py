@@ -3,9 +3,13 @@
 import re
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
+import tifffile
 from playwright.sync_api import expect
 
+import reparamlib as rl
+from reparamlib.course import error
 from tools.browser import NOTEBOOKS, PATIENCE, NoBrowser, chromium, frame, grab, jupyterlab, run_all
 
 NAMES = sorted(path.name for path in NOTEBOOKS.glob("*.ipynb"))
@@ -41,7 +45,7 @@ def test_notebook(lab, name):
         )
         figures = notebook.locator(".live-figure")
         expect(figures).to_have_count(
-            source.count("course.live(") + source.count("course.workbench(")
+            source.count("course.live(") + source.count("course.Workbench(")
         )
 
         expect(notebook.locator("mjx-container")).not_to_have_count(0)
@@ -60,3 +64,23 @@ def test_notebook(lab, name):
             expect(figure.locator("img")).not_to_have_attribute("src", before)  # while still held
             page.mouse.up()
             expect(figure.locator(".live-problem")).to_be_hidden()
+        if "course.Workbench(" in source:
+            upload_denoise_and_save(page, lab.folder)
+
+
+def upload_denoise_and_save(page, folder):
+    x = np.full((64, 80), 2.0)
+    x[16:48, 20:60] = 10
+    y = rl.Poisson(gain=4, offset=100).sample(x, rng=0).astype(np.uint16)
+    tifffile.imwrite(folder / "$a$ & b.tif", y)
+    bench = page.locator(".workbench")
+    with page.expect_file_chooser() as chooser:
+        bench.get_by_role("button", name="Upload").click()
+    chooser.value.set_files(folder / "$a$ & b.tif")
+    expect(bench).to_contain_text("Opened $a$ & b.tif: 64 × 80")
+    for button, reply in [("Measure", "gain=4"), ("Denoise", "Denoised with"), ("Save", "Saved")]:
+        bench.get_by_role("button", name=button).click()
+        expect(bench).to_contain_text(reply)
+    expect(bench.locator("mjx-container")).to_have_count(0)
+    saved = tifffile.imread(folder / "$a$ & b_denoised.tif")
+    assert error((saved - 100) / 4, x) < error((y - 100) / 4, x) / 3

@@ -3,6 +3,7 @@
 import re
 from importlib import import_module
 from importlib.util import find_spec
+from inspect import signature
 from typing import Any
 
 from .verdicts import Mistake, Untouched, Verdict
@@ -32,6 +33,9 @@ def check(exercise: str, *answers: Any) -> Verdict:
     try:
         if not answers or any(answer is ... for answer in answers):
             raise Untouched
+        if len(answers) != len(wanted := signature(judge).parameters):
+            count = f"{len(wanted)} answer{'s' * (len(wanted) > 1)}"
+            raise Mistake(f"This check takes {count}, and you gave {len(answers)}.")
         return Verdict(exercise, "right", judge(*answers))
     except Untouched:
         return Verdict(exercise, "untouched", "Replace each `...` and run the cell again.")

@@ -1,0 +1,51 @@
+"""The controls with which a reader describes their noise."""
+
+from dataclasses import asdict
+
+import ipywidgets
+
+from ..noise import Bernoulli, NoiseModel, Poisson, Speckle
+from .controls import choice
+
+KINDS = {"Poisson": Poisson, "Bernoulli": Bernoulli, "Speckle": Speckle}
+
+
+class NoiseForm:
+    """A choice of noise, and the fields of the chosen kind."""
+
+    def __init__(self) -> None:
+        look = {"style": {"description_width": "60px"}, "layout": {"width": "170px"}}
+        wider = {"style": {"description_width": "100px"}, "layout": {"width": "190px"}}
+        self.kind = choice("Noise", KINDS)
+        self.kind.layout.min_width = "360px"
+        self.fields = {
+            "gain": ipywidgets.FloatText(1, description="gain", **look),
+            "offset": ipywidgets.FloatText(0, description="offset", **look),
+            "frames": ipywidgets.IntText(1, description="frames", **look),
+            "looks": ipywidgets.FloatText(0, description="looks (0: find)", **wider),
+            "scale": ipywidgets.Dropdown(
+                options=["intensity", "amplitude", "db"], description="scale", **look
+            ),
+        }
+        self.controls = [self.kind, *self.fields.values()]
+        self.kind.observe(lambda _: self._show_fields(), "value")
+        self._show_fields()
+
+    def _show_fields(self) -> None:
+        wanted = asdict(self.kind.value())
+        for name, field in self.fields.items():
+            field.layout.display = None if name in wanted else "none"
+
+    def read(self) -> NoiseModel:
+        """Return the model that the fields describe."""
+        values = {name: self.fields[name].value for name in asdict(self.kind.value())}
+        if values.get("looks") == 0:
+            values["looks"] = None
+        return self.kind.value(**values)
+
+    def fill(self, noise: NoiseModel) -> None:
+        """Make the fields describe a model."""
+        self.kind.value = type(noise)
+        for name, value in vars(noise).items():
+            rounded = float(f"{value:.5g}") if isinstance(value, float) else value
+            self.fields[name].value = 0 if value is None else rounded
