@@ -17,7 +17,7 @@ from pygments.lexers import PythonLexer
 
 TOOLS = Path(__file__).resolve().parent
 NOTEBOOKS = TOOLS.parent / "notebooks"
-FONT_SIZE = 18
+FONT_SIZE = 19
 PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -39,7 +39,8 @@ PAGE = """<!doctype html>
 @cache
 def formula(tex: str, inline: bool) -> str:
     """Draw a formula as SVG, with its TeX as the text for a screen reader."""
-    drawn = ziamath.Latex(tex, size=FONT_SIZE, inline=inline, color="currentColor")
+    spaced = tex.replace("&", r"&\quad ")  # ziamath leaves no gap between the columns of cases.
+    drawn = ziamath.Latex(spaced, size=FONT_SIZE, inline=inline, color="currentColor")
     place = f' style="vertical-align: {drawn.getyofst() - 1:.1f}px"' if inline else ""
     kind = "inline" if inline else "display"
     label = html.escape(" ".join(tex.split()))
@@ -97,7 +98,7 @@ def output_html(output: NotebookNode) -> str:
 def export(site: Path) -> list[Path]:
     """Write a page for each notebook and each set of solutions, and return their paths."""
     ziamath.config.svg2 = False  # Shared glyphs need ids, which would clash between formulas.
-    ziamath.config.precision = 1
+    ziamath.config.precision = 2
     notebooks = {path.stem: nbformat.read(path, 4) for path in sorted(NOTEBOOKS.glob("*.ipynb"))}
     bodies = {stem: "\n".join(map(cell_html, each.cells)) for stem, each in notebooks.items()}
     bodies["index"] = next(iter(bodies.values()))
