@@ -1,0 +1,45 @@
+# Every target first installs what it needs into a local environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+RUN := "$(BIN)/python" -m
+
+.PHONY: lab test lint notebooks html figures study bench
+
+lab: $(VENV)/.has-course ## Open the course in JupyterLab
+	$(RUN) jupyterlab notebooks/00_tour.ipynb $$([ "$$(id -u)" = 0 ] && echo --allow-root) $(ARGS)
+
+test: lint ## Run every check
+	REPARAMLIB_THREADS=1 OMP_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4 --dist loadfile \
+		--nbval --nbval-current-env notebooks tests reparamlib
+
+lint: $(VENV)/.has-test
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	"$(BIN)/lint-imports"
+
+notebooks: $(VENV)/.has-course ## Refresh the stored outputs: all, or ONLY="02 04"
+	$(RUN) tools.refresh_notebooks $(ONLY)
+
+html: $(VENV)/.has-course ## Export the course to site/
+	$(RUN) tools.export_html
+
+figures: $(VENV)/.has-course ## Redraw the figures from the tables in figures/data
+	$(RUN) reparamlib.course.paper
+	$(RUN) tools.reproduction
+
+study: $(VENV)/.has-course ## Recompute the paper's tables
+	$(RUN) reparamlib study --paper-images --out figures/data
+
+bench: $(VENV)/.has-bench ## Time the solver beside its peers
+	$(RUN) benchmarks.solver
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "reparamlib needs Python 3.11 or newer. Name one, as in: make lab PYTHON=python3.12")'
+	$(PYTHON) -m venv "$(VENV)" || { rm -f "$@"; exit 1; }
+
+$(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(RUN) pip install --quiet --editable ".[$*]"
+	touch "$@"
