@@ -19,10 +19,10 @@ from .scoring import Method
 
 PHANTOM = "shepp_logan"
 EXTRAS = "extras_poisson_mean5"
-EXTRA_DRAWS = 4
+EXTRA_DRAWS = 3
 TRADEOFF = "poisson_mean10"
 TRADEOFF_IMAGE = "couple"
-TRADEOFF_DRAWS = 3
+TRADEOFF_DRAWS = 2
 BASELINE = Method(Identity())
 
 

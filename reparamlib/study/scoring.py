@@ -15,10 +15,10 @@ from ..reparameterizations import Identity, Reparameterization
 from ..solvers import Result, solve
 from .search import minimise_over_tau
 
-# A few draws find the neighbourhood of the best tau, and all of them then settle it.
-PILOT_DRAWS = 2
-PILOT_STEP = 1.15
-FINAL_STEP = 1.07
+# The best tau hardly moves once this many noisy pixels have been seen, and the error is flat
+# around it. So it is sought on just enough draws, and the rest are solved at that tau.
+SEARCH_PIXELS = 3 * 512**2
+STEP = 1.1
 PRECISION = 2e-4
 # Draws and warm starts are kept for this many pixels in all, which bounds the memory.
 KEPT_PIXELS = 2**23
@@ -124,11 +124,7 @@ def score_methods(
     ratio = 1.0
     for method in methods:
         unit = natural_tau(draws.truth, draws.noise, method.f)
-        tau = ratio * unit
-        if draws.count > PILOT_DRAWS:
-            tau = trials.search(method, PILOT_DRAWS, tau, PILOT_STEP).tau
-        step = FINAL_STEP if draws.count > PILOT_DRAWS else PILOT_STEP
-        scores.append(trials.search(method, draws.count, tau, step))
+        scores.append(trials.score(method, ratio * unit))
         # A best tau of nearly 0 or infinity says nothing about the next method's.
         ratio = float(np.clip(scores[-1].tau / unit, 0.05, 20))
     return scores
@@ -146,37 +142,42 @@ class _Trials:
         self.starts: dict[int, Result] = {}
         self.method: Method | None = None
 
-    def search(self, method: Method, count: int, guess: float, step: float) -> Score:
-        """Find the tau of least mean error on the first `count` draws."""
+    def score(self, method: Method, guess: float) -> Score:
+        """Find the tau of least mean error, and return the errors of all draws at it."""
         if self.method is None or not _related(self.method, method):
             self.starts.clear()
         self.method = method
-        noise = self.draws.noise
+        noise, count = self.draws.noise, self.draws.count
+        lipschitz = float(DataFit(self.noisy[0], noise, method.f).lipschitz)
         # The speckle baseline has local minima: an earlier fit would decide which one is found.
         convex = not (isinstance(noise, Speckle) and isinstance(method.f, Identity))
-        lipschitz = float(DataFit(self.noisy[0], noise, method.f).lipschitz)
-        scores: dict[float, Score] = {}
+        searched = min(count, math.ceil(SEARCH_PIXELS / self.truth.size))
+        tried: dict[float, list[tuple[float, bool]]] = {}
+
+        def measure(number: int, tau: float, fits: dict[int, Result]) -> tuple[float, bool]:
+            fit = self._solve(number, method, tau)
+            if convex and number < len(self.noisy):
+                fits[number] = fit
+            return relative_error(fit.image, self.truth), fit.converged
 
         def mean_error(tau: float) -> float:
-            errors, unconverged, fits = np.empty(count), 0, {}
-            for number in range(count):
-                fit = self._solve(number, method, tau)
-                errors[number] = relative_error(fit.image, self.truth)
-                unconverged += not fit.converged
-                if convex and number < len(self.noisy):
-                    fits[number] = fit
-            if all(errors.mean() < score.errors.mean() for score in scores.values()):
+            fits: dict[int, Result] = {}
+            tried[tau] = [measure(number, tau, fits) for number in range(searched)]
+            means = {at: np.mean([error for error, _ in rows]) for at, rows in tried.items()}
+            if means[tau] == min(means.values()):
                 self.starts.update(fits)
-            scores[tau] = Score(tau, errors, lipschitz, unconverged)
-            return float(errors.mean())
+            return float(means[tau])
 
-        return scores[minimise_over_tau(mean_error, guess, step, PRECISION)]
+        tau = minimise_over_tau(mean_error, guess, STEP, PRECISION)
+        rest = [measure(number, tau, self.starts) for number in range(searched, count)]
+        errors, converged = zip(*tried[tau], *rest, strict=True)
+        return Score(tau, np.array(errors), lipschitz, converged.count(False))
 
     def _solve(self, number: int, method: Method, tau: float) -> Result:
         self.checkpoint()
         y = self.noisy[number] if number < len(self.noisy) else self.draws.sample(number)
-        start = self.starts.get(number)
-        return solve(y, self.draws.noise, method.f, tau, method.regularizer, start=start, threads=1)
+        problem = (y, self.draws.noise, method.f, tau, method.regularizer)
+        return solve(*problem, start=self.starts.get(number), threads=1)
 
 
 def _related(one: Method, other: Method) -> bool:

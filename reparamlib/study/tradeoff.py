@@ -45,8 +45,8 @@ class Trace:
         return _count_until(self.step < size)
 
     def until_near(self, distance: float = NEAR) -> int:
-        """Count the iterations until the minimiser is within `distance`; all, if it never is."""
-        return _count_until(self.distance < distance)
+        """Count the iterations until the minimiser stays within `distance`; all, if never."""
+        return _count_until(np.maximum.accumulate(self.distance[::-1])[::-1] < distance)
 
     def error_after(self, iterations: int) -> float:
         """Return the error with a budget of so many iterations, at least 1."""

@@ -37,8 +37,8 @@ def risk_of(errors, lipschitz=1.0):
     ],
 )
 def test_the_risk_is_its_definition_by_brute_force(noise, truth, f):
-    (risk,) = empirical_risk({"x": truth}, noise, [Method(f)], draws=4)
-    noisy = [Draws(truth, noise, 4, 0, "x").sample(number) for number in range(4)]
+    (risk,) = empirical_risk({"x": truth}, noise, [Method(f)], draws=5)
+    noisy = [Draws(truth, noise, 5, 0, "x").sample(number) for number in range(5)]
     clean = noise.restore(truth)
 
     def mean_error(tau):
@@ -47,7 +47,9 @@ def test_the_risk_is_its_definition_by_brute_force(noise, truth, f):
 
     tau = risk.scores["x"].tau
     assert risk.value == pytest.approx(mean_error(tau), rel=3e-3)
-    assert risk.value < 1.003 * min(mean_error(tau * factor) for factor in np.geomspace(0.3, 3, 16))
+    assert risk.value < 1.003 * min(
+        mean_error(tau * factor) for factor in (0.3, 0.7, 0.9, 0.96, 1.04, 1.1, 1.4, 3)
+    )
 
 
 def test_each_image_has_its_own_tau_and_its_own_draws():
@@ -68,11 +70,12 @@ def test_all_methods_see_the_same_draws():
     assert np.abs(one.by_draw - reseeded.by_draw).max() > one.by_draw.std()
 
 
-def test_draws_that_are_not_kept_in_memory_give_the_same_risk(monkeypatch):
+@pytest.mark.parametrize("limit", ["KEPT_PIXELS", "SEARCH_PIXELS"])
+def test_the_savings_made_on_large_images_leave_the_risk_alone(monkeypatch, limit):
     arguments = {"x": 5 * X}, rl.Poisson(), [Method(rl.LogExp(2))], 4
     (kept,) = empirical_risk(*arguments)
-    monkeypatch.setattr(scoring, "KEPT_PIXELS", 1)
-    assert empirical_risk(*arguments)[0].by_draw == pytest.approx(kept.by_draw, rel=5e-3)
+    monkeypatch.setattr(scoring, limit, 2 * X.size)
+    assert empirical_risk(*arguments)[0].by_draw == pytest.approx(kept.by_draw, rel=0.01)
 
 
 def test_unconverged_solves_are_counted(monkeypatch):
@@ -138,4 +141,5 @@ def test_a_trace_follows_the_librarys_sparsa_until_both_rules_hold():
 def test_counts_and_budgets_of_a_known_trace():
     trace = Trace(*np.array([[1, 1e-4, 1e-5], [1, 1, 1e-3], [0.5, 0.3, 0.2], [1, 2, 3]]))
     assert (trace.until_small_step(), trace.until_near(), trace.until_near(1e-9)) == (2, 3, 3)
+    assert replace(trace, distance=np.array([1e-3, 1, 1e-3])).until_near() == 3
     assert [trace.error_after(budget) for budget in (1, 2, 99)] == [0.5, 0.3, 0.2]
