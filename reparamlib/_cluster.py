@@ -56,7 +56,7 @@ def compute_in_order(array: Any, groups: Iterable[list[tuple[int, ...]]]) -> Ite
     dask = require("dask", "Streaming")
     cull = require("dask.optimization", "Streaming").cull
     # Optimized once for all groups. Fused group by group, one key would stand for different
-    # tasks, and a scheduler that loses a worker cannot recover from that.
+    # tasks, which corrupts a scheduler's state.
     (array,) = dask.optimize(array)
     graph = dict(array.__dask_graph__())
     get = dask.base.get_scheduler(collections=[array])

@@ -6,7 +6,6 @@ frames of T and Q are denoised one by one, with one recipe.
 """
 
 import argparse
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +15,6 @@ import numpy as np
 
 from ..denoising import Recipe, choose_recipe, estimate_noise
 from ..denoising.tiling import denoise_lazily
-from ..files.geotiff import calibration
 from ..files.loading import as_dask
 from ..files.picture import Picture, convert, float_type, take, with_nan
 from ..noise import NoiseModel, Speckle
@@ -115,7 +113,7 @@ def split(picture: Picture, noise: NoiseModel, nodata: float | None) -> list[Cha
     for band, values in enumerate(parts):
         # Radar products pack decibels into integers. For counts, the gain plays this part.
         packed = isinstance(noise, Speckle) and values.dtype.kind != "c"
-        scale, offset = calibration(picture, band) if packed else (1.0, 0.0)
+        scale, offset = _packing(picture, band) if packed else (1.0, 0.0)
         if (scale, offset) != (1, 0):
             values = convert(values, partial(_unpack, scale, offset))
         channels.append(Channel(values, axes, scale, offset))
@@ -128,10 +126,13 @@ def join(picture: Picture, results: list[Any]) -> Any:
     return results[0] if axis is None else np.stack(results, axis)
 
 
-def frame_size(picture: Picture) -> int:
-    """Return the number of values that are denoised together."""
-    sizes = zip(picture.axes, picture.data.shape, strict=True)
-    return math.prod(n for axis, n in sizes if axis in "ZYXS")
+def _packing(picture: Picture, band: int) -> tuple[float, float]:
+    """Return the scale and offset that a GeoTIFF or an xarray dataset states for its values."""
+    layout = picture.metadata.get("layout", {})
+    if "scales" in layout:
+        return layout["scales"][band] or 1.0, layout["offsets"][band]
+    attributes = layout.get("array", {}).get("attributes", {})
+    return attributes.get("scale_factor") or 1.0, attributes.get("add_offset", 0.0)
 
 
 def _mark(nodata: float, values: np.ndarray) -> np.ndarray:

@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
             counter = f"[{number}/{len(jobs)}] " if len(jobs) > 1 else ""
             try:
                 with warnings.catch_warnings():
-                    warnings.showwarning = _warner(f"{job.source}: " if counter else "")
+                    warnings.showwarning = _warner(job.source.name if counter else "")
                     denoise_file(job, noise, arguments, counter)
             except USER_ERRORS as error:
                 if len(jobs) == 1 or isinstance(error, ConnectionError):
@@ -120,13 +120,14 @@ def _noise(arguments: argparse.Namespace) -> NoiseModel:
     return models[arguments.noise](**given)
 
 
-def _warner(prefix: str) -> Callable[..., None]:
+def _warner(name: str) -> Callable[..., None]:
     """Return a `warnings.showwarning` that says each thing once for a file."""
     said = set()
 
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
+            prefix = "" if name in str(message) else f"{name}: "
             say(f"warning: {prefix}{as_options(str(message))}")
 
     return show

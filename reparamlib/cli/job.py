@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import math
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
@@ -37,7 +38,7 @@ def denoise_file(job: Job, noise: NoiseModel, options: argparse.Namespace, count
     stored_axes = picture.axes
     if options.axes:
         picture = replace(picture, axes=check_axes(options.axes, picture.data.shape))
-    elif "Q" in picture.axes or (picture.format == "npy" and "S" in picture.axes):
+    elif _length(picture, "Q") > 1 or (picture.format == "npy" and "S" in picture.axes):
         say(f"{counter}{job.source}: {_guess(picture)}")
     tiled = _wants_tiles(picture, options)
     if not tiled or _in_one_piece(picture.data):
@@ -95,6 +96,11 @@ def _check_outputs(job: Job, picture: Picture, overwrite: bool) -> None:
         check_target(job.preview, overwrite)
 
 
+def _length(picture: Picture, letters: str) -> int:
+    sizes = zip(picture.axes, picture.data.shape, strict=True)
+    return math.prod(n for axis, n in sizes if axis in letters)
+
+
 def _guess(picture: Picture) -> str:
     axes = picture.axes
     meaning = "separate frames" if "Q" in axes else "colours"
@@ -108,12 +114,12 @@ def _guess(picture: Picture) -> str:
 def _wants_tiles(picture: Picture, options: argparse.Namespace) -> bool:
     if options.tile or options.scheduler or picture.data.size > MAX_FILE:
         return True
-    large = channels.frame_size(picture) > _tile_size(picture)
+    large = _length(picture, "ZYXS") > _tile_size(picture)
     return large and bool(importlib.util.find_spec("dask"))
 
 
 def _tile_size(picture: Picture) -> int:
-    return TILE_VOXELS if "Z" in picture.axes else TILE_PIXELS
+    return TILE_VOXELS if _length(picture, "Z") > 1 else TILE_PIXELS
 
 
 def _in_one_piece(data: Any) -> bool:
@@ -173,7 +179,7 @@ def _facts(recipe: Recipe) -> dict[str, Any]:
     return {
         "noise": {"name": recipe.noise.family, **asdict(recipe.noise)},  # type: ignore[call-overload]
         "reparameterization": type(recipe.f).__name__,
-        "k": None if recipe.f.k is None else float(recipe.f.k),
+        "k": getattr(recipe.f, "k", None),
         "tau": float(recipe.tau),
         "regularizer": repr(recipe.regularizer),
         "refined": bool(recipe.refined),

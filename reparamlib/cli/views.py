@@ -43,7 +43,8 @@ def _pair(channel: Channel, recipe: Recipe, after: Any, place: list[str]) -> Pai
     after = np.asarray(after[window]) * channel.scale + channel.offset
     before, after = (np.atleast_2d(array.transpose(order)) for array in (before, after))
     top, left = (window[axes.index(letter)].start if letter in axes else 0 for letter in "YX")
-    numbers = f"τ = {recipe.tau:.4g}" + ("" if recipe.f.k is None else f", k = {recipe.f.k:.4g}")
+    k = getattr(recipe.f, "k", None)
+    numbers = f"τ = {recipe.tau:.4g}" + ("" if k is None else f", k = {k:.4g}")
     return Pair(before, after, recipe.noise, ", ".join(place), numbers, (top, left))
 
 

@@ -12,9 +12,8 @@ from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.figure import Figure
 
 from ..noise import NoiseModel, Poisson, Speckle
-from .style import styled
+from .style import NO_DATA, styled
 
-NO_DATA = "#B9CDE0"
 WIDE_RANGE = 6  # brightest over the ninth decile, past which a linear scale hides the faint parts
 
 

@@ -20,6 +20,7 @@ from .picture import Picture, float_type, native
 GZIP = b"\x1f\x8b"
 RECORD = "REPARAM"
 STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", RECORD)
+COMPANIONS = ("ERR", "DQ", "MASK", "UNCERT", "VAR", "VARIANCE", "WHT", "WEIGHT", "EXPOSURE")
 AXIS_TYPES = {
     "T": ("TIME", "UTC", "TAI", "TT", "TDB", "MJD"),
     "C": ("STOKES", "FREQ", "ENER", "WAVE", "AWAV", "WAVN", "VRAD", "VOPT", "VELO"),
@@ -70,6 +71,9 @@ def write(path: Path, picture: Picture) -> None:
         primary = isinstance(hdu, fits.PrimaryHDU)
         if primary and (after or "EXTEND" in old):
             hdu.header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
+        for key in ("SIMPLE", "EXTEND", "NAXIS", *(f"NAXIS{n + 1}" for n in range(data.ndim))):
+            if key in old and key in hdu.header:
+                hdu.header.comments[key] = old.comments[key]
         scratch = path.with_name(path.name + ".hdu")
         hdus = fits.HDUList([hdu] if primary else [fits.PrimaryHDU(), hdu])
         hdus.writeto(scratch, output_verify="silentfix+ignore", checksum="CHECKSUM" in old)
@@ -126,7 +130,8 @@ def _is_image(hdu: Any) -> bool:
 
 def _alike(other: Any, hdu: Any) -> bool:
     """Tell another exposure or chip from the error and quality maps of this one."""
-    return other.name == hdu.name or (hdu.name != "SCI" and other.shape == hdu.shape)
+    companion = hdu.name == "SCI" or other.name in COMPANIONS or other.shape != hdu.shape
+    return other.name == hdu.name or not companion
 
 
 def _choose(hdus: Any, part: str | None) -> int:

@@ -32,7 +32,7 @@ def read(path: Path, part: str | None) -> Picture:
         bands = [band for band in kinds if band not in opacity]
         # Complex integers, as in Sentinel-1 SLC, are read as complex64.
         dtype = np.dtype(source.dtypes[0].replace("complex_int16", "complex64"))
-        masked = any(flag.name != "all_valid" for flag in source.mask_flag_enums[0])
+        masked = bool(opacity) or any(f.name != "all_valid" for f in source.mask_flag_enums[0])
         colours = _palette(source) if kinds[1] == "palette" else None
         block = source.block_shapes[0]
         check_array((last, *source.shape), dtype)
@@ -92,12 +92,6 @@ def write(path: Path, picture: Picture) -> None:
         _check_written(path)
 
 
-def calibration(picture: Picture, band: int) -> tuple[float, float]:
-    """Return the scale and offset that turn a band's stored values into physical ones."""
-    layout = picture.metadata.get("layout") if picture.format == "geotiff" else None
-    return (layout["scales"][band] or 1.0, layout["offsets"][band]) if layout else (1.0, 0.0)
-
-
 @contextmanager
 def _open(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
     rasterio = require("rasterio", "GeoTIFF")
@@ -123,6 +117,9 @@ def _read_window(
             invalid = values == source.nodata  # GDAL would look at the real part alone
         else:
             invalid = source.read_masks(wanted, window=area) == 0 if masked else False
+        if masked and source.colorinterp[-1].name == "alpha":
+            # GDAL's own masks ignore an alpha band of floats, which gdalwarp writes.
+            invalid = invalid | (source.read(source.count, window=area) == 0)
     if colours is not None:
         values = colours[window[0] if len(window) == 3 else 0][..., values]
     invalid = invalid & ~np.isnan(values) if masked else False

@@ -172,6 +172,10 @@ def write_picture(
             if isinstance(error, FileNotFoundError | ConnectionError):
                 raise  # from the input or the cluster, not from the output
             raise OSError(f"Could not write {path}: {cause}. Nothing was changed.") from error
+    for sidecar in (Path(f"{path}{ending}") for ending in (".ovr", ".aux.xml", ".msk")):
+        if sidecar.exists():
+            message = f"{sidecar} describes an older image, but a GIS would use it: delete it."
+            warnings.warn(message, stacklevel=3)
 
 
 def _module(kind: str) -> ModuleType:

@@ -46,7 +46,7 @@ def new(pixel_size: dict[str, Any], axes: str, shape: tuple[int, ...]) -> str:
     tifffile = require("tifffile", "Writing OME-TIFF")
     for free in (letter for letter in "TZC" if letter not in axes):
         axes = axes.replace("Q", free, 1)
-    sizes = {}
+    sizes: dict[str, Any] = {}
     for axis, (step, unit) in pixel_size.items():
         if axis in STEPS and (unit := SYMBOLS.get(unit, unit)) in SYMBOLS.values():
             sizes |= {STEPS[axis]: step, f"{STEPS[axis]}Unit": unit}

@@ -68,6 +68,8 @@ def read(path: Path, part: str | None) -> Picture:
         if not (file.is_imagej or file.is_ome):
             data = _brightness(data, page)
             axes += "S" * (data.ndim - len(axes))
+        elif calibration := metadata.pop("calibration", None):
+            data = convert(data, partial(_calibrated, *calibration))
     return Picture(data, axes, "tiff", alpha, pixel_size, record, metadata)
 
 
@@ -158,6 +160,13 @@ def _brightness(stored: Stored, page: Any) -> Stored:
 
 def _inverted(bits: int, values: np.ndarray) -> np.ndarray:
     return ~values if values.dtype == bool else 2**bits - 1 - values
+
+
+def _calibrated(scale: float, offset: float, values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "f":
+        return values
+    signed = (scale, offset) == (1, -32768)  # how ImageJ stores int16
+    return (values.astype(np.float32) * scale + offset).astype(np.int16 if signed else np.float32)
 
 
 def _read_colours(read: Any, table: np.ndarray, window: Window) -> np.ndarray:

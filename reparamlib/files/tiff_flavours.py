@@ -49,7 +49,10 @@ def describe(file: Any, index: int) -> tuple[PixelSize, dict[str, Any] | None, d
         metadata["layout"] = {key: notes.pop(key) for key in IMAGEJ_PER_PLANE if key in notes}
         metadata["notes"] = notes
         if page.colormap is not None and page.colormap.shape == (3, 256):
-            metadata["layout"].setdefault("LUTs", [(page.colormap >> 8).astype(np.uint8)])
+            metadata["colormap"] = page.colormap
+        elif page.photometric == 0:  # an inverting lookup table
+            metadata["colormap"] = np.tile(np.arange(255, -1, -1, np.uint16) * 257, (3, 1))
+        metadata["calibration"] = _pop_calibration(notes, metadata["layout"])
         pixel_size = _imagej_pixel_size(notes, steps) or pixel_size
     else:
         notes = dict(file.shaped_metadata[index]) if series.kind == "shaped" else {}
@@ -170,6 +173,13 @@ def _imagej_options(picture: Picture, native: dict[str, Any], axes: str) -> dict
         notes["mode"] = "composite"
         notes.pop("Labels", None)
     options: dict[str, Any] = {"imagej": True, "metadata": notes}
+    if "colormap" in native:
+        options["colormap"] = native["colormap"]
+    if any(
+        r["noise"]["name"] == "bernoulli" for r in (picture.provenance or {}).get("recipes", [])
+    ):
+        for key in ("min", "max", "Ranges"):  # Probabilities would look black in the old range.
+            notes.pop(key, None)
     sizes = {} if native else picture.pixel_size
     if "X" in sizes and "Y" in sizes:
         options.update(resolution=(1 / sizes["X"][0], 1 / sizes["Y"][0]), resolutionunit=1)
@@ -180,6 +190,21 @@ def _imagej_options(picture: Picture, native: dict[str, Any], axes: str) -> dict
         if axis in "ZT":
             notes["spacing" if axis == "Z" else "finterval"] = step
     return options
+
+
+def _pop_calibration(notes: dict[str, Any], layout: dict[str, Any]) -> tuple[float, float] | None:
+    """Return ImageJ's straight line from stored values to those that it shows, if there is one.
+
+    ImageJ ignores a calibration in a float image, so it is applied on reading, as in FITS.
+    """
+    if notes.get("cf") != 0:
+        return None
+    del notes["cf"]
+    offset, scale = float(notes.pop("c0", 0)), float(notes.pop("c1", 1))
+    notes.update({key: notes[key] * scale + offset for key in ("min", "max") if key in notes})
+    if "Ranges" in layout:
+        layout["Ranges"] = tuple(value * scale + offset for value in layout["Ranges"])
+    return scale, offset
 
 
 def _imagej_pixel_size(notes: dict[str, Any], steps: dict[str, float]) -> PixelSize:

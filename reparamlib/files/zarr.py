@@ -145,7 +145,7 @@ def _new_array(picture: Picture, version: int) -> dict[str, Any]:
 
 def _pixel_size(pyramid: dict[str, Any], axes: str) -> dict[str, tuple[float, str]]:
     steps = [s for level in pyramid["datasets"] for s in level.get("coordinateTransformations", [])]
-    scale = next((step["scale"] for step in steps if "scale" in step), [])
+    scale: list[float] = next((step["scale"] for step in steps if "scale" in step), [])
     described = zip(axes, pyramid.get("axes", []), scale, strict=False)
     return {letter: (size, axis["unit"]) for letter, axis, size in described if "unit" in axis}
 

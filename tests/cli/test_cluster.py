@@ -21,11 +21,12 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 class Killer(SchedulerPlugin):
     """Kill the worker that finishes the second tile, before it can hand its results on."""
 
-    def __init__(self, processes):
+    def __init__(self, tasks, processes):
+        self.tasks = tasks
         self.processes, self.finished, self.victim = processes, [], None
 
     def transition(self, key, start, finish, *args, worker=None, **kwargs):
-        if (start, finish) == ("processing", "memory") and "denoise" in str(key):
+        if (start, finish) == ("processing", "memory") and self.tasks[key].who_wants:
             self.finished.append(worker)
             if len(self.finished) == 2:
                 self.victim = worker
@@ -41,7 +42,8 @@ def test_the_result_survives_a_killed_worker(tmp_path, monkeypatch):
     assert main(["denoise", "a.tif", "local.tif", *options]) == 0
 
     with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:
-        killer = Killer({n.worker_address: psutil.Process(n.pid) for n in cluster.workers.values()})
+        processes = {n.worker_address: psutil.Process(n.pid) for n in cluster.workers.values()}
+        killer = Killer(cluster.scheduler.tasks, processes)
         cluster.scheduler.add_plugin(killer)
         address = cluster.scheduler_address
         assert main(["denoise", "a.tif", "remote.tif", *options, "--scheduler", address]) == 0

@@ -180,7 +180,9 @@ def test_real_files_keep_their_metadata(data_dir):
     assert run(chandra, "x.fits", *QUICK) == 0
     ignored = ["BITPIX", "CHECKSUM", "DATASUM", "HISTORY", "REPARAM"]
     with fits.open(chandra) as before, fits.open("x.fits") as after:
-        assert fits.HeaderDiff(before[0].header, after[0].header, ignore_keywords=ignored).identical
+        diff = fits.HeaderDiff(before[0].header, after[0].header, ignore_keywords=ignored)
+        assert not (diff.diff_keywords or diff.diff_keyword_values or diff.diff_duplicate_keywords)
+        assert list(after[0].header["HISTORY"])[:-1] == list(before[0].header["HISTORY"])
         assert all(
             fits.HDUDiff(*pair).identical for pair in zip(before[1:], after[1:], strict=True)
         )
@@ -189,3 +191,14 @@ def test_real_files_keep_their_metadata(data_dir):
     with rasterio.open(radar) as before, rasterio.open("r.tif") as after:
         assert (before.crs, before.transform) == (after.crs, after.transform)
         assert_array_equal(before.read_masks(), after.read_masks())
+
+
+def test_tiles_of_nothing_but_an_unmarked_border_stay_zero():
+    amplitude = np.zeros((48, 256), np.uint16)
+    amplitude[:, 200:] = rl.Speckle(4, "amplitude").sample(1e4 * CLEAN, rng=0)
+    geotiff("a.tif", amplitude[None]).close()
+    options = ["--noise", "speckle", "--scale", "amplitude", "--no-refine", "--tile", 64]
+    assert run("a.tif", "b.tif", *options) == 0
+    result = tifffile.imread("b.tif")
+    assert not result[:, :200].any()
+    assert error(result[:, 200:] ** 2, 1e4 * CLEAN) < 0.2

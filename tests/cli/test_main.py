@@ -1,6 +1,7 @@
 """What the command does with many files, with mistakes and when it is interrupted."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -143,3 +144,14 @@ def test_an_interruption_leaves_no_half_written_file(number):
     assert process.returncode == 130
     assert said.endswith("reparamlib: interrupted\n") and "Traceback" not in said
     assert contents() == before
+
+
+@pytest.mark.parametrize("command", ["denoise", "study"])
+def test_the_manual_lists_exactly_the_options(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    usage = capsys.readouterr().out.split("\n\n")[0]
+    manual = (Path(__file__).parents[2] / "docs/command.md").read_text(encoding="utf-8")
+    section = manual.split(f"## reparamlib {command}\n")[1].split("\n## ")[0]
+    listed = "".join(row.split("|")[1] for row in section.splitlines() if row.startswith("| `--"))
+    assert set(re.findall(r"--[\w-]+", listed)) == set(re.findall(r"--[\w-]+", usage))

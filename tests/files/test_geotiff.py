@@ -78,11 +78,11 @@ def test_bands_keep_their_names_and_lose_their_statistics(tmp_path):
         assert (file.transform, file.profile["compress"]) == (MAP["transform"], "lzw")
 
 
-@pytest.mark.parametrize("marked_by", ["mask", "alpha"])
+@pytest.mark.parametrize("marked_by", ["mask", "alpha", "float alpha"])
 def test_a_mask_or_alpha_band_marks_no_data(tmp_path, marked_by):
-    stored = SCENE.astype("u1")
+    stored = SCENE.astype("f4" if "float" in marked_by else "u1")
     stored[1] = np.where(np.arange(50) < 9, 0, 255)
-    if marked_by == "alpha":
+    if "alpha" in marked_by:
         create(tmp_path / "a.tif", stored, alpha="yes", **MAP).close()
     else:
         with create(tmp_path / "a.tif", stored[:1], **MAP) as file:
@@ -92,7 +92,7 @@ def test_a_mask_or_alpha_band_marks_no_data(tmp_path, marked_by):
     write_image(tmp_path / "b.tif", picture.data / 2, like=picture)
     with rasterio.open(tmp_path / "b.tif") as file:
         assert_array_equal(file.read_masks(1), stored[1])
-        assert_array_equal(file.read()[1:], stored[1 : 1 + (marked_by == "alpha")])
+        assert_array_equal(file.read()[1:], stored[1 : 1 + ("alpha" in marked_by)])
 
 
 def test_a_cloud_optimized_file_stays_one(tmp_path):
@@ -120,3 +120,10 @@ def test_a_name_is_never_a_url(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     write_image(name, read_image("a.tif"))
     assert_array_equal(read_image(name).data, SCENE)
+
+
+def test_a_stale_sidecar_is_pointed_out(tmp_path):
+    create(tmp_path / "a.tif", SCENE.astype("u2"), **MAP).close()
+    (tmp_path / "b.tif.ovr").touch()
+    with pytest.warns(UserWarning, match="b.tif.ovr describes an older image"):
+        write_image(tmp_path / "b.tif", read_image(tmp_path / "a.tif"))

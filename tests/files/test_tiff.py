@@ -47,7 +47,20 @@ def test_an_imagej_lookup_table_only_colours_the_display(tmp_path):
     assert_array_equal(picture.data, counts)
     write_image(tmp_path / "b.tif", counts / 2, like=picture)
     with tifffile.TiffFile(tmp_path / "b.tif") as file:
-        assert_array_equal(np.squeeze(file.imagej_metadata["LUTs"]), LUT // 257)
+        assert_array_equal(file.pages[0].colormap, LUT)
+
+
+@pytest.mark.parametrize(("scale", "offset", "dtype"), [(1, -32768, "i2"), (0.5, 5, "f4")])
+def test_imagej_values_are_those_that_imagej_shows(tmp_path, scale, offset, dtype):
+    stored = STACK[0, 0, 0] + 32000
+    notes = {"cf": 0, "c0": offset, "c1": scale, "min": 32000, "max": 33000}
+    tifffile.imwrite(tmp_path / "a.tif", stored, imagej=True, metadata=notes)
+    picture = read_image(tmp_path / "a.tif")
+    assert_array_equal(picture.data, (stored * float(scale) + offset).astype(dtype), strict=True)
+    write_image(tmp_path / "b.tif", picture)
+    assert_array_equal(read_image(tmp_path / "b.tif").data, picture.data)
+    with tifffile.TiffFile(tmp_path / "b.tif") as file:
+        assert file.imagej_metadata["max"] == 33000 * scale + offset
 
 
 @pytest.fixture
