@@ -27,9 +27,13 @@ def rival_error(name: str, row: list[Case]) -> float:
     return float(path.read_text())
 
 
-def our_error(row: list[Case], **options: object) -> float:
-    """Return the mean error of `denoise` on a row."""
-    return float(np.mean([c.error(rl.denoise(c.y, c.noise, **options).image) for c in row]))
+def our_errors(row: list[Case]) -> list[float]:
+    """Return the mean errors of `denoise` on a row: of its first stage, and of its picture."""
+    errors = []
+    for case in row:
+        out = rl.denoise(case.y, case.noise)
+        errors.append([case.error(out.recipe.f(out.theta)), case.error(out.image)])
+    return np.mean(errors, axis=0).tolist()
 
 
 def rows() -> dict[str, list[Case]]:
@@ -43,7 +47,7 @@ def write_table() -> None:
     print("| " + " | ".join(lines[0]) + " |\n" + "|---" * len(lines[0]) + "|")
     for title, row in rows().items():
         errors = [rival_error(name, row) for name in rivals.RIVALS]
-        errors += [our_error(row, refine=False), our_error(row)]
+        errors += our_errors(row)
         lines.append([title, *(f"{error:.4f}" for error in errors)])
         cells = (f"**{e:.4f}**" if e == min(errors) else f"{e:.4f}" for e in errors)
         print(f"| {title} | " + " | ".join(cells) + " |", flush=True)

@@ -92,7 +92,7 @@ def choose_refinement(
         add(list(estimates))
     # Bin further for as long as the larger scale does better.
     factor = 2
-    while factor <= _COARSEST and losses[-1] < min(losses[1:-1]):
+    while factor == 2 or (factor <= _COARSEST and losses[-1] < min(losses[1:-1])):
         add([stage.coarse(*arguments, factor) for arguments in inputs])
         factor *= 2
     table = np.array(scored, float)

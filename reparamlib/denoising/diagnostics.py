@@ -70,12 +70,26 @@ def _spacing(sample: Sample) -> float | None:
 
 def _line(mean: Array, variance: Array) -> tuple[float, float]:
     """Fit variance = gain · (mean − offset), with errors in proportion to the variance."""
-    if len(mean) >= 3 and np.ptp(mean) > 1.5 * np.sqrt(np.median(variance)):
+    if len(mean) >= 3 and np.ptp(mean) > 0.1 * np.sqrt(np.median(variance)):
         gain, intercept = np.polyfit(mean, variance, 1, w=1 / variance)
-        if gain * np.ptp(mean) > 0.2 * np.median(variance):
+        if gain * np.ptp(mean) > 0.3 * np.median(variance):
             return gain, -intercept / gain
     # One level of brightness cannot tell a gain from an offset: trust the stated offset.
     return variance.sum() / max(mean.sum(), 1e-300), 0.0
+
+
+def _untextured(mean: Array, variance: Array, roughness: Array) -> Array:
+    """Mark the levels on the lower edge of variance against mean: texture only adds to noise."""
+    kept = roughness < _ROUGH
+    if kept.sum() < min(3, len(mean)):
+        kept[:] = True
+    while kept.sum() > 3:
+        gain, offset = _line(mean[kept], variance[kept])
+        excess = np.where(kept, variance / np.maximum(gain * (mean - offset), 1e-300), 0)
+        if excess.max() < 1.15:
+            break
+        kept[np.argmax(excess)] = False
+    return kept
 
 
 def fit_camera(sample: Sample) -> Poisson | None:
@@ -84,11 +98,8 @@ def fit_camera(sample: Sample) -> Poisson | None:
     mean, variance, roughness = _mean_and_variance(sample)
     if len(mean) == 0:
         return None
-    for limit in (1.1, _ROUGH):
-        flat = roughness < limit
-        if flat.sum() >= min(3, len(mean)) and np.ptp(mean[flat]) >= 0.3 * np.ptp(mean):
-            mean, variance = mean[flat], variance[flat]
-            break
+    kept = _untextured(mean, variance, roughness)
+    mean, variance = mean[kept], variance[kept]
     gain, offset = _line(mean, variance)
     if step := _spacing(sample):
         # Scaled counts give their gain away exactly, if the variance agrees.
@@ -96,8 +107,12 @@ def fit_camera(sample: Sample) -> Poisson | None:
         zero = np.average(mean - variance / step, weights=variance**-2.0)
         zero = lowest - step * max(round((lowest - zero) / step), 0)
         misfit = np.abs(np.log(np.quantile(step * (mean - zero) / variance, [0.2, 0.8]))).max()
-        if misfit < (0.15 if np.isclose(step, 1) else 0.4):
-            gain, offset = step, zero
+        slack = 0.1 * mean.mean()
+        # Any camera rounds to steps of one, so those need more support.
+        agrees = abs(np.log(gain)) < 0.25 or (offset == 0 and zero > -slack)
+        if misfit < 0.4 and (agrees or not np.isclose(step, 1)):
+            on_lattice = np.isclose(lowest / step, round(lowest / step), atol=0.05, rtol=0)
+            gain, offset = step, 0.0 if on_lattice and -slack < zero < 0.01 * slack else zero
     stated = sample.noise
     return Poisson(stated.gain * gain, stated.offset + stated.gain * offset)
 
@@ -108,9 +123,12 @@ def _misfit(sample: Sample) -> tuple[float, bool]:
     if len(mean) == 0:
         return 1.0, False
     ratios = variance / np.maximum(sample.noise.variance(mean), 1e-300)
-    # Texture can only add variance, so too much of it counts only where the scene is flat.
-    for off in (ratios < 1 / _PLAIN, (ratios > _PLAIN) & (roughness < _ROUGH)):
-        if off.mean() >= 0.25:
+    # Too much variance counts only if most of the scene is flat and follows one law.
+    flat = roughness < (_ROUGH if len(mean) >= 3 else 1)
+    if isinstance(sample.noise, Poisson):
+        flat &= _untextured(mean, variance, roughness)
+    for off in (ratios < 1 / _PLAIN, (ratios > _PLAIN) & flat & (flat.mean() >= 0.4)):
+        if off.sum() >= 0.25 * max(flat.sum(), 0.4 * len(flat)):
             return float(np.median(ratios[off])), True
     return float(np.median(ratios)), False
 

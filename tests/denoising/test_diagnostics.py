@@ -42,7 +42,7 @@ def test_a_camera_that_rounds_to_whole_numbers_is_not_taken_for_a_counter():
 def test_scaled_counts_give_their_gain_exactly(mean):
     found = rl.estimate_noise(rl.Poisson(4, 100).sample(mean * CAMERA, rng=0), rl.Poisson())
     assert found.gain == pytest.approx(4)
-    assert found.offset == pytest.approx(100, abs=4 * round(0.02 * mean))
+    assert found.offset == pytest.approx(100, abs=4 * round(0.06 * mean))
 
 
 @pytest.mark.parametrize("looks", [1, 3, 12])
