@@ -117,11 +117,14 @@ class DataFit:
         # A minimiser lies within the range of the data, so only the edge needs a margin.
         bottom = 1e-9 * (self._mean or 1.0)
         top = high - 1e-7 if np.isfinite(high) else 4 * self._largest or 1.0
-        ends = np.asarray(self.f.inverse(np.array([low + bottom, top])), dtype=float)
-        if not np.isfinite(ends).all():
+        x = np.array([low + bottom, top])
+        with np.errstate(all="ignore"):
+            ends = np.asarray(self.f.inverse(x), dtype=float)
+            back = np.asarray(self.f(ends), dtype=float)
+        if not np.all(np.isfinite(ends) & (np.abs(back - x) <= 1e-3 * x + 1e-6 * top)):
             raise ValueError(
-                f"{type(self.f).__name__}.inverse is not finite at x = {low + bottom:g} or at "
-                f"x = {top:g}. A map must reach every x in the noise's domain, without overflow."
+                f"{type(self.f).__name__} and its inverse disagree: x = {x} gives θ = {ends}, and "
+                f"that gives x = {back}. A map must reach every x in the noise's domain."
             )
         return float(ends.min()), float(ends.max())
 

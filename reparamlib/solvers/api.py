@@ -18,7 +18,7 @@ from .sparsa import sparsa
 from .threads import thread_count
 from .warm import dual_layout, warm_start
 
-_MAX_ITERATIONS = {"newton": 20_000, "sparsa": 2_000}
+_MAX_ITERATIONS = {"newton": 20_000, "sparsa": 5_000}
 
 
 def solve(
@@ -63,7 +63,7 @@ def solve(
         The distance from the exact minimiser, ‖x̂ − x*‖/‖x*‖ in model units, at which to stop.
     max_iterations : int, optional
         The most iterations: by default 20,000 for `newton`, which rounds up to a multiple of 8,
-        and 2,000 for `sparsa`.
+        and 5,000 for `sparsa`.
     record : bool
         Whether to keep a `History`. It costs time.
     callback : callable, optional

@@ -62,5 +62,5 @@ def smooth_start(data: DataFit) -> Array:
     for axis in range(total.ndim):
         total, pixels = (correlate1d(part, np.ones(5), axis) for part in (total, pixels))
     # A little of the mean keeps x off the edge of its domain. Speckle spans too many decades.
-    prior = np.where(total > 0, 0, 0.01) if data.noise.family == "speckle" else 0.5
+    prior = np.where(total > 0, 0, 0.5) if data.noise.family == "speckle" else 0.5
     return to_theta(data, (total + prior * data._mean) / (pixels + prior))

@@ -14,53 +14,57 @@ from collections import deque
 import numpy as np
 
 from .problem import Problem, Solution, Start
-from .stopping import Trail
+from .stopping import Trail, unbalanced
 
 MEMORY = 10  # How many earlier objectives a step is compared with.
 DECREASE = 0.1  # The share of α/2 · ‖Δθ‖² by which a step must beat the worst of them.
 INNER_ACCURACY = 0.5  # The proximal map's error, as a share of the last step.
-INNER_LIMIT = 50
+INNER_LIMIT = 20
+TRIALS = 100
 
 
 def sparsa(problem: Problem, start: Start) -> Solution:
     """Iterate to the minimiser. FGP starts each time from the dual field of its last call."""
-    data, rho, tau = problem.data, problem.regularizer, problem.tau
+    data, rho, tau, tol = problem.data, problem.regularizer, problem.tau, problem.tol
     theta = np.asarray(start.theta, dtype=float)
     dual, gradient = start.dual, data.gradient(theta)
     recent = deque([data.value(theta) + tau * rho(theta)], maxlen=MEMORY)
     alpha = max(float(np.mean(np.abs(data.curvature(theta)))), 1e-30)
     moved, work = np.inf, 0
-    trail = Trail(data, problem.tol, least=100)
+    trail = Trail(data, tol, least=100)
 
     for iteration in range(1, problem.max_iterations + 1):
-        inner = 0
-        for _ in range(100):
-            wanted_gap = 0.5 * INNER_ACCURACY**2 * moved
-            new = rho._prox(
-                theta - gradient / alpha, tau / alpha, dual, data._box, wanted_gap, INNER_LIMIT
-            )
-            inner += new.iterations
+        inner, wanted_gap = 0, 0.5 * INNER_ACCURACY**2 * moved
+        for _ in range(TRIALS):
+            target = theta - gradient / alpha
+            new = rho._prox(target, tau / alpha, dual, data._box, wanted_gap, INNER_LIMIT)
+            inner, dual = inner + new.iterations, new.dual
             step = new.theta - theta
             moved = float(np.vdot(step, step))
             objective = data.value(new.theta) + tau * new.value
-            # An inexact proximal map may miss the decrease by α times its gap.
-            if objective <= max(recent) - DECREASE * alpha / 2 * moved + alpha * new.gap:
+            if objective <= max(recent) - DECREASE * alpha / 2 * moved:
                 break
-            alpha *= 2
+            # The step was too long, or the proximal map too rough. Mend both.
+            alpha, wanted_gap = 2 * alpha, 0.0
         else:
             return Solution(theta, dual, iteration, False)
 
-        theta, dual = new.theta, new.dual
+        theta = new.theta
         recent.append(objective)
         if problem.observer:
             problem.observer(theta, alpha, inner)
+        old_gradient, gradient = gradient, data.gradient(theta)
+        change = gradient - old_gradient
+
+        # Short steps prove nothing when α is large, so the forces must also balance. What is
+        # left of the objective's gradient at the new θ is change − α · step.
         work += inner
-        if trail.arrived(theta, work):
+        if trail.arrived(theta, work) and unbalanced(data, theta, change - alpha * step) <= tol:
             return Solution(theta, dual, iteration, True)
 
-        # Barzilai-Borwein: the mean curvature along the step just taken.
-        old_gradient, gradient = gradient, data.gradient(theta)
-        bend = float(np.vdot(step, gradient - old_gradient))
+        # Barzilai-Borwein: the mean curvature along the step just taken. It may fall only by
+        # half, because a far longer step would hand FGP a far harder problem.
+        bend = float(np.vdot(step, change))
         if bend > 0:
-            alpha = bend / moved
+            alpha = max(bend / moved, alpha / 2)
     return Solution(theta, dual, problem.max_iterations, False)

@@ -10,13 +10,26 @@ from ..datafit import DataFit
 NOISE_UNITS = 15.0
 
 
-def distance(data: DataFit, x: Array, other: Array) -> float:
-    """Return how far apart two images are, on the scale that `tol` bounds."""
-    change = data._masked(x - other)
-    faint = np.clip(x, 0.05 * data._mean, data.noise.domain[1] - 0.05 * (1 - data._mean))
+def _off_the_edge(data: DataFit, x: Array) -> Array:
+    """Keep `x` away from where the noise has no variance."""
+    return np.clip(x, 0.02 * data._mean, data.noise.domain[1] - 0.02 * (1 - data._mean))
+
+
+def size(data: DataFit, x: Array, change: Array) -> float:
+    """Return the size of a change to the image `x`, on the scale that `tol` bounds."""
+    change = data._masked(change)
     relative = np.linalg.norm(change) / np.linalg.norm(data._masked(x))
-    in_noise = np.sqrt(np.mean(change**2 / data.noise.variance(faint)))
+    variance = data.noise.variance(_off_the_edge(data, x))
+    in_noise = np.sqrt(np.sum(change**2 / variance) / data._pixels)
     return float(max(relative, in_noise / NOISE_UNITS))
+
+
+def unbalanced(data: DataFit, theta: Array, force: Array) -> float:
+    """Return how far a force on θ would move the image if only the data held it."""
+    x = data.f(theta)
+    inner = _off_the_edge(data, x)
+    slope = data.f.derivative(data.f.inverse(inner))
+    return size(data, x, force * data.noise.variance(inner) / slope)
 
 
 class Trail:
@@ -36,7 +49,7 @@ class Trail:
         while len(self.marks) > 1 and self.marks[1][0] <= work / 2:
             del self.marks[0]
         x = self.data.f(theta)
-        near = all(distance(self.data, x, old) <= 0.7 * self.tol for _, old in self.marks)
+        near = all(size(self.data, x, x - old) <= 0.7 * self.tol for _, old in self.marks)
         self.marks.append((work, x))
         return near and self.marks[0][0] <= work / 2
 
