@@ -71,6 +71,8 @@ def test_stored_outputs_serve_a_reader_without_a_kernel(path):
     assert "widget-view" not in path.read_text(encoding="utf-8")
     for cell in cells:
         assert not any(o.output_type == "error" or o.get("name") == "stderr" for o in cell.outputs)
+        # Cells print their claims as True, and a refresh would store a broken one without a word.
+        assert not any(": False" in output.get("text", "") for output in cell.outputs)
         if "course.live(" in cell.source:
             assert any("image/png" in output.get("data", {}) for output in cell.outputs)
 

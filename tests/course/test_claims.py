@@ -65,3 +65,25 @@ def test_the_three_solvers_by_hand(chapter):
     assert distances["gradient descent"].min() > 5
     assert 0 < np.argmax(bold < 1) < np.argmax(timid < 1) / 2
     assert timid[-1] < bold[-1] < 0.2
+
+
+def test_the_blur_loses_on_the_photograph(chapter):
+    blur, recipe = (
+        errors(chapter("07").draw(1, rival=rival))[1]
+        for rival in ("Gaussian blur", "The paper's recipe")
+    )
+    assert recipe < 0.9 * blur
+
+
+def test_the_second_stage_by_hand_is_nearly_level_with_the_blur(chapter):
+    refined, blurred, x = (chapter("07").names[name] for name in ("refined", "blurred", "x"))
+    assert 1 < error(refined, x) / error(blurred, x) < 1.1
+
+
+def test_the_verdict_on_bm3d(chapter):
+    ratios = {
+        title: float(ours.strip("*%")) / float(bm3d.strip("*%"))
+        for title, *_, bm3d, _, ours in chapter("07").names["rows"]
+    }
+    assert ratios["Ten images, Poisson mean 0.1"] < 0.8
+    assert 1 < max(ratios.values()) < 1.15
