@@ -5,8 +5,6 @@ arguments that returns the exit status or None. Heavy imports wait until `run`.
 """
 
 import argparse
-import importlib
-import importlib.util
 import signal
 import threading
 import warnings
@@ -14,11 +12,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .._version import __version__
+from . import denoise, study
 from .messages import USER_ERRORS, explain, say
 
 __all__ = ["main"]
-
-SUBCOMMANDS = ("denoise", "study")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -29,9 +26,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"reparamlib {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in SUBCOMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            importlib.import_module(f"{__name__}.{name}").add_parser(subparsers)
+    for command in (denoise, study):
+        command.add_parser(subparsers)
     return parser
 
 

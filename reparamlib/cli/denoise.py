@@ -8,7 +8,7 @@ from typing import Any
 
 from .._cluster import connect
 from ..noise import Bernoulli, NoiseModel, Poisson, Speckle
-from .messages import USER_ERRORS, as_options, explain, say
+from .messages import as_options, explain, say
 
 NOISE_OPTIONS = {
     "poisson": ("gain", "offset", "estimate_gain"),
@@ -95,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
                 with warnings.catch_warnings():
                     warnings.showwarning = _warner(job.source.name if counter else "")
                     denoise_file(job, noise, arguments, counter)
-            except USER_ERRORS as error:
+            except Exception as error:
                 if len(jobs) == 1 or isinstance(error, ConnectionError):
                     raise
                 say(f"error: {counter}{job.source}: {explain(error)}")

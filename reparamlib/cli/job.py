@@ -62,8 +62,7 @@ def denoise_file(job: Job, noise: NoiseModel, options: argparse.Namespace, count
         result = replace(picture, data=channels.join(picture, results), provenance=record)
         if isinstance(picture.alpha, Stored):
             result = replace(result, alpha=as_dask(picture.alpha, picture.axes))
-        if picture.format == "geotiff":
-            result = _as_bands(result, stored_axes, options.nodata)
+        result = _as_stored(result, stored_axes, options.nodata)
         with _threads(picture, options) if tiled else nullcontext():
             write_picture(job.target, result, options.overwrite, bar.update)
 
@@ -142,12 +141,13 @@ def _choose(
     return [recipes.get(number, recipes[min(recipes)]) for number in range(len(parts))]
 
 
-def _as_bands(result: Picture, axes: str, nodata: float | None) -> Picture:
-    """Give a GeoTIFF its own axes again, and mark what --nodata marked."""
-    metadata = result.metadata
-    if nodata is not None and metadata["nodata"] is None:
-        metadata = metadata | {"nodata": nodata}
-    return replace(result, axes=axes, metadata=metadata)
+def _as_stored(result: Picture, axes: str, nodata: float | None) -> Picture:
+    """Undo --axes where other metadata hang on the file's own, and mark what --nodata marked."""
+    metadata, geographic = result.metadata, result.format == "geotiff"
+    if geographic and metadata["nodata"] is None:
+        result = replace(result, metadata=metadata | {"nodata": nodata})
+    fixed = geographic or metadata.get("flavour") == "ome" or result.alpha is not None
+    return replace(result, axes=axes) if fixed else result
 
 
 def _threads(picture: Picture, options: argparse.Namespace) -> AbstractContextManager[Any]:

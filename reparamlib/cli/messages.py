@@ -34,7 +34,7 @@ def explain(error: BaseException) -> str:
         return f"out of memory. {error}".strip()
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return as_options(str(error))
+    return as_options(str(error)) if isinstance(error, USER_ERRORS) else repr(error)
 
 
 def printable(text: str) -> str:

@@ -33,7 +33,7 @@ def _pair(channel: Channel, recipe: Recipe, after: Any, place: list[str]) -> Pai
             axes += letter
         else:
             before, after = (take(array, len(axes), count // 2) for array in (before, after))
-            place.append(f"{WORDS[letter]} {count // 2 + 1} of {count}")
+            place += [f"{WORDS[letter]} {count // 2 + 1} of {count}"] * (count > 1)
 
     window = _window(before, axes)
     if any(part.stop - part.start < n for part, n in zip(window, before.shape, strict=True)):

@@ -3,7 +3,8 @@
 A format's library is loaded only when a file needs it.
 """
 
-from .images import SUFFIXES, read_image, write_image
+from .formats import SUFFIXES
+from .images import read_image, write_image
 from .picture import Picture
 
 __all__ = ["SUFFIXES", "Picture", "read_image", "write_image"]

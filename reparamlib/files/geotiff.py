@@ -88,7 +88,10 @@ def write(path: Path, picture: Picture) -> None:
         copy = require("rasterio.shutil", "Writing GeoTIFF").copy
         with _open(first) as source:
             compress = profile.get("compress", "none")
-            copy(source, path, driver="COG", compress=compress, bigtiff="if_safer")
+            try:
+                copy(source, path, driver="COG", compress=compress, bigtiff="if_safer")
+            except Exception as error:  # rasterio keeps the classes of GDAL's errors private
+                raise OSError(str(error)) from error
         _check_written(path)
 
 

@@ -1,7 +1,5 @@
-"""`read_image` and `write_image`, and the choice of a format's module."""
+"""`read_image` and `write_image`."""
 
-import gzip
-import importlib
 import math
 import os
 import shutil
@@ -9,7 +7,6 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .atomic import atomic_path, check_target
 from .checks import MAX_LOADED, Refusal, reading
+from .formats import FORMATS, SUFFIXES, detect, module
 from .loading import as_lazy, loaded
 from .picture import (
     Picture,
@@ -28,23 +26,6 @@ from .picture import (
 from .rounding import check_flat
 from .slabs import Slabs
 from .zarr import is_store
-
-FORMATS = {
-    "png": (".png",),
-    "jpeg": (".jpg", ".jpeg"),
-    "tiff": (".tif", ".tiff", ".btf", ".tf8", ".gtiff"),
-    "fits": (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fz"),
-    "npy": (".npy",),
-    "zarr": (".zarr",),
-}
-SUFFIXES = tuple(suffix for suffixes in FORMATS.values() for suffix in suffixes)
-SIGNATURES = {
-    "png": (b"\x89PNG",),
-    "jpeg": (b"\xff\xd8\xff",),
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "fits": (b"SIMPLE",),
-    "npy": (b"\x93NUMPY",),
-}
 
 
 def read_image(
@@ -119,10 +100,10 @@ def open_image(path: str | os.PathLike[str], part: int | str | None = None) -> P
     if not file.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     with reading(path):
-        kind = _detect(file)
+        kind = detect(file)
         if kind in ("png", "jpeg", "npy") and part not in (None, 0, "0"):
             raise Refusal(f"it holds one image, so it has no part {part!r}.")
-        return _module(kind).read(file, None if part is None else str(part))
+        return module(kind).read(file, None if part is None else str(part))
 
 
 def check_output(path: Path, picture: Picture, itemsize: int, overwrite: bool) -> str:
@@ -166,7 +147,7 @@ def write_picture(
         data = with_nan(data)
     with atomic_path(path, overwrite) as draft:
         try:
-            _module(kind).write(draft, replace(picture, data=Slabs(data, progress)))
+            module(kind).write(draft, replace(picture, data=Slabs(data, progress)))
         except OSError as error:
             cause = error.strerror or error.__cause__ or error
             if isinstance(error, FileNotFoundError | ConnectionError):
@@ -176,34 +157,6 @@ def write_picture(
         if sidecar.exists():
             message = f"{sidecar} describes an older image, but a GIS would use it: delete it."
             warnings.warn(message, stacklevel=3)
-
-
-def _module(kind: str) -> ModuleType:
-    return importlib.import_module(f"{__package__}.{kind}")
-
-
-def _detect(path: Path) -> str:
-    if path.is_dir():
-        if is_store(path):
-            return "zarr"
-        raise Refusal("it is a folder, and not a Zarr store. Name an image in it.")
-    if not path.is_file():
-        raise Refusal("it is a pipe or a device. Save the image to a file first.")
-    with open(path, "rb") as file:
-        start = file.read(8)
-    if start.startswith(b"\x1f\x8b"):
-        with gzip.open(path) as zipped:
-            if zipped.read(6) == b"SIMPLE":
-                return "fits"
-    for kind, signatures in SIGNATURES.items():
-        if start.startswith(signatures):
-            return kind
-    if start.startswith(b"\x80"):
-        raise Refusal("it holds a pickle, which could run any code. Save a numeric array.")
-    raise Refusal(
-        f"it is {'not' if start else 'empty, not'} a PNG, JPEG, TIFF, FITS or .npy file. "
-        "Unpack it, or export it to one of these."
-    )
 
 
 def _dress(image: Any, like: Picture | None, axes: str | None) -> Picture:
@@ -221,6 +174,10 @@ def _dress(image: Any, like: Picture | None, axes: str | None) -> Picture:
     elif data.shape != like.data.shape:
         like = _part_of(like, data.shape)
     axes = check_axes(axes, data.shape) if axes else like.axes
+    if axes != like.axes:
+        if like.format == "geotiff" or like.alpha is not None:
+            raise ValueError(f"The bands or the alpha of `like` need its axes, {like.axes}.")
+        like = replace(like, metadata=_without_layout(like))
     return replace(like, data=data, axes=axes, provenance=None)
 
 
@@ -237,9 +194,14 @@ def _part_of(like: Picture, shape: tuple[int, ...]) -> Picture:
             f"The image has shape {shape} and `like` has {sizes}, so its coordinates would be "
             "wrong. Leave out `like`, or pass the whole image."
         )
-    metadata = {key: value for key, value in like.metadata.items() if key != "layout"}
     pixel_size = {axis: size for axis, size in like.pixel_size.items() if axis in axes}
-    return replace(like, axes=axes, alpha=None, pixel_size=pixel_size, metadata=metadata)
+    return replace(
+        like, axes=axes, alpha=None, pixel_size=pixel_size, metadata=_without_layout(like)
+    )
+
+
+def _without_layout(like: Picture) -> dict[str, Any]:
+    return {key: value for key, value in like.metadata.items() if key != "layout"}
 
 
 def _warn_of_losses(path: Path, kind: str, picture: Picture) -> None:

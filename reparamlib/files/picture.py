@@ -1,6 +1,7 @@
 """What a file holds, whatever its format."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -84,6 +85,11 @@ class Stored:
 
     def __getitem__(self, window: Window) -> np.ndarray:
         window = tuple(slice(*s.indices(n)[:2]) for s, n in zip(window, self.shape, strict=True))
+        if not os.path.exists(self.path):
+            raise FileNotFoundError(
+                f"{self.path} is not there. It must stay in place while it is read, and on a "
+                "cluster every worker must see it at this path."
+            )
         with reading(self.path):
             return native(self.read(window))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._optional import require
 from . import provenance
-from .checks import check_length, check_loadable, logged
+from .checks import Refusal, check_length, check_loadable, logged
 from .picture import Picture
 from .rounding import check_flat, whole_numbers
 
@@ -28,7 +28,9 @@ def read(path: Path, part: str | None) -> Picture:
     samples = (1 if colour in (0, 4) else 3) + (colour >= 4)
     check_loadable((height, width, samples), np.dtype("u2" if depth == 16 else "u1"))
     check_length(width * height * depth // 8 // BEST_DEFLATE_RATIO, len(content))
-    chunks = [chunk for chunk in _chunks(content) if chunk[0] in KEPT | {b"pHYs"}]
+    chunks = [chunk for chunk in _chunks(content) if chunk[0] in KEPT | {b"pHYs", b"acTL"}]
+    if any(kind == b"acTL" for kind, _ in chunks):
+        raise Refusal("it is an animation. Export its frames as a TIFF stack.")
     with logged("imagecodecs"):  # libpng remarks on every interlaced file
         data = codecs.png_decode(content)
 

@@ -78,7 +78,7 @@ def write(path: Path, picture: Picture) -> None:
         axes, sizes = (axes, sizes) if "S" in axes else (axes + "S", [*sizes, 1])
         sizes[axes.index("S")] += 1
     labels = axes.replace("S", "C") if flavour == "imagej" else axes
-    order = sorted(range(len(axes)), key=lambda i: _rank(labels, i, flavour))
+    order = sorted(range(len(axes)), key=lambda i: _rank(labels, i, sizes[i], flavour))
     labels, shape = "".join(labels[i] for i in order), tuple(sizes[i] for i in order)
 
     options = _options(picture, flavour, labels, shape, dtype)
@@ -107,10 +107,12 @@ def _flavour(path: Path, picture: Picture) -> str:
     return "plain" if flavour is None or (flavour == "imagej" and not fits_imagej) else flavour
 
 
-def _rank(labels: str, index: int, flavour: str) -> int:
+def _rank(labels: str, index: int, size: int, flavour: str) -> int:
     """Order the axes: a page is Y by X, with its samples just before or after."""
     if flavour == "imagej":
         return "TZCYX".index(labels[index])
+    if size == 1 and index > labels.find("X"):
+        return 4
     if labels[index] == "S":
         return 1 if index < labels.find("Y") else 4
     return {"Y": 2, "X": 3}.get(labels[index], 0)
@@ -132,7 +134,7 @@ def _options(
     """Return the arguments of `tifffile.imwrite`."""
     native = picture.metadata if picture.metadata.get("flavour") == flavour else {}
     options = {
-        "photometric": "minisblack",
+        "photometric": "minisblack" if len(shape) > 1 else None,
         "extratags": picture.metadata.get("tags", []),
         "ome": False,
         **picture.metadata.get("resolution", {}),

@@ -107,11 +107,13 @@ def test_unnamed_axes_are_frames_until_the_user_says_otherwise(capsys):
 
 
 @pytest.mark.parametrize("name", ["b.png", "b.tif"])
-@pytest.mark.parametrize("colours", [1, 3])
-def test_alpha_is_not_denoised(name, colours):
+@pytest.mark.parametrize(
+    ("colours", "axes"), [(1, []), (3, ["--tile", 31]), (3, ["--axes", "YXC"])]
+)
+def test_alpha_is_not_denoised(name, colours, axes):
     alpha = np.random.default_rng(0).integers(0, 65536, CLEAN.shape, np.uint16)
     Path("a.png").write_bytes(imagecodecs.png_encode(np.dstack([COUNTS * 300] * colours + [alpha])))
-    assert run("a.png", name, *QUICK, "--gain", 300, "--preview", "p.png") == 0
+    assert run("a.png", name, *QUICK, "--gain", 300, *axes) == 0
     written = imagecodecs.imread(name)
     assert_array_equal(written[..., -1], alpha)
     assert error(written[..., 0] / 300) < error(COUNTS) / 2

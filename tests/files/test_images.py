@@ -96,3 +96,11 @@ def test_importing_loads_no_format_library():
     assert "reparamlib.files.images" in loaded
     heavy = "astropy dask imagecodecs matplotlib PIL pooch rasterio tifffile zarr"
     assert not loaded & set(heavy.split())
+
+
+def test_a_lazy_image_says_when_its_file_is_gone(tmp_path):
+    write_image(tmp_path / "a.zarr", IMAGE)
+    picture = read_image(tmp_path / "a.zarr", lazy=True)
+    (tmp_path / "a.zarr").rename(tmp_path / "b.zarr")
+    with pytest.raises(FileNotFoundError, match="every worker must see it"):
+        picture.data.compute()

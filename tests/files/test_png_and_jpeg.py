@@ -85,3 +85,10 @@ def test_jpeg_works_with_a_warning(tmp_path):
     with Image.open(tmp_path / "b.jpeg") as image:
         assert image.getexif()[274] == 6
         assert np.abs(np.array(image, int) - picture.data).max() <= 5
+
+
+def test_an_animation_is_not_taken_for_its_first_frame(tmp_path):
+    first, second = (Image.new("L", (4, 4), value) for value in (1, 2))
+    first.save(tmp_path / "a.png", save_all=True, append_images=[second])
+    with pytest.raises(ValueError, match="animation"):
+        read_image(tmp_path / "a.png")

@@ -150,3 +150,17 @@ def test_plain_tags_are_kept(tmp_path):
         assert (image.tag_v2[315], image.tag_v2[274]) == ("A. Observer", 3)
         assert "exposure=2" in image.tag_v2[270]
         assert image.info["dpi"] == (300, 300)
+
+
+@pytest.mark.parametrize("shape", [(9,), (1, 9), (9, 8, 1), (1, 9, 8), (2, 1, 9, 8, 1), (9, 8, 2)])
+def test_odd_shapes_of_tifffile_are_kept(tmp_path, shape):
+    stored = RNG.random(shape)
+    tifffile.imwrite(tmp_path / "a.tif", stored)
+    write_image(tmp_path / "b.tif", read_image(tmp_path / "a.tif"))
+    assert_array_equal(tifffile.imread(tmp_path / "b.tif"), stored, strict=True)
+
+
+def test_an_ome_stack_can_be_relabelled(tmp_path):
+    write_image(tmp_path / "a.ome.tif", STACK[0, :, 0], axes="ZYX")
+    write_image(tmp_path / "b.tif", read_image(tmp_path / "a.ome.tif"), axes="TYX")
+    assert read_image(tmp_path / "b.tif").axes == "TYX"
