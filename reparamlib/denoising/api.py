@@ -81,8 +81,6 @@ def denoise(
     >>> bool(np.linalg.norm(out.image - x) < np.linalg.norm(y - x) / 4)
     True
     """
-    if not isinstance(refine, bool | np.bool_):
-        raise TypeError(f"refine must be True or False, not {refine!r}.")
     data = as_sliceable(y)
     lazy = type(data).__module__.startswith("dask")
     if not lazy:
@@ -181,7 +179,10 @@ def estimate_noise(
     data = as_sliceable(y)
     if isinstance(noise, Poisson) and isinstance(data, np.ndarray) and data.dtype.kind in "if":
         # Subtracting a background leaves negative values, and their offset is what is asked for.
-        lowest = float(np.min(np.ma.filled(data, 0), where=np.isfinite(data), initial=0))
+        known = np.isfinite(np.ma.getdata(data)) & ~np.ma.getmaskarray(data)
+        if mask is not None and np.shape(mask) == data.shape:
+            known &= np.asarray(mask, bool)
+        lowest = float(np.ma.getdata(data).min(where=known, initial=0))
         noise = replace(noise, offset=min(noise.offset, lowest)) if lowest < 0 else noise
     sample = _sample([data], noise, [mask], channel_axis, check=True)
     found: NoiseModel | None

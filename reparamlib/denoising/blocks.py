@@ -29,17 +29,25 @@ def _dct(size: int) -> np.ndarray:
     return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
+@cache
+def _haar(size: int) -> np.ndarray:
+    if size == 1:
+        return np.ones((1, 1))
+    halves = np.kron(_haar(size // 2), [1, 1]), np.kron(np.eye(size // 2), [1, -1])
+    return np.vstack(halves) / np.sqrt(2)
+
+
 def _with_transpose(matrix: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray([matrix, matrix.T], np.float32)
 
 
-@cache
-def _covariance(size: int, correlation: float) -> np.ndarray:
-    """Return [d, u]: the covariance of DCT coefficient u between blocks d pixels apart."""
+def _covariance(basis: np.ndarray, correlation: float) -> np.ndarray:
+    """Return [d, u]: the covariance of coefficient u between blocks d pixels apart."""
+    size = len(basis)
     lags = np.arange(size + 2)[:, None, None] + np.arange(size)[:, None] - np.arange(size)
     # A trace of white noise keeps every variance above zero.
     pixels = correlation ** (lags**2) + 1e-3 * (lags == 0)
-    return np.einsum("ui,dij,uj->du", _dct(size), pixels, _dct(size))
+    return np.einsum("duj,uj->du", basis @ pixels, basis)
 
 
 @cache
@@ -93,19 +101,21 @@ class Groups:
         variance: np.ndarray,
         correlation: tuple[float, float],
         pilot: np.ndarray | None = None,
-        threshold: float = 3.2,
+        threshold: float = 2.8,
     ) -> np.ndarray:
         """Filter with the Wiener gains of `pilot`, or without one by a threshold in deviations."""
         from scipy import ndimage
 
         size = self.search.size
         window = np.kaiser(size, 2.0)
+        # A pilot made in another basis does not hand its own noise on to the Wiener gains.
+        basis = _haar(size) if pilot is None else _dct(size)
         transforms = (
-            _with_transpose(_dct(size)),
-            _with_transpose(window[:, None] * _dct(size).T),
-            _with_transpose(_dct(self.search.count)),
+            _with_transpose(basis),
+            _with_transpose(window[:, None] * basis.T),
+            _with_transpose(_haar(self.search.count)),
         )
-        covariance = np.array([_covariance(size, c) for c in correlation], np.float32)
+        covariance = np.array([_covariance(basis, c) for c in correlation], np.float32)
         level = ndimage.uniform_filter(
             variance, (1, size, size), origin=(0, -size // 2, -size // 2)
         )

@@ -37,8 +37,10 @@ def recipe_for(
     threads: int,
 ) -> Recipe:
     """Choose whatever is None."""
+    if not isinstance(refine, bool | np.bool_):
+        raise TypeError(f"refine must be True or False, not {refine!r}.")
     if k is not None:
-        reparameterization(sample.noise, k)
+        reparameterization(sample.noise, k)  # which checks its range
     if tau is not None:
         tau = positive("tau", tau, or_zero=True)
     if regularizer is not None:

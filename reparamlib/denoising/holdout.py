@@ -98,7 +98,7 @@ def _away_from_targets(sample: Sample) -> Array:
 def split(sample: Sample, correlation: tuple[float, ...], rng: np.random.Generator) -> list[Fold]:
     """Split a sample, several times over if it is small."""
     noise, values, scored = sample.noise, sample.values, sample.scored
-    count = int(np.clip(PIXELS // values.size, 1, _MOST_FOLDS))
+    count = max(min(PIXELS // values.size, _MOST_FOLDS // len(values)), 1)
     if isinstance(noise, Bernoulli) and not 4 <= noise.frames < 10**9:
         # One bit cannot be split: leave whole pixels out.
         turn = rng.integers(_MOST_FOLDS, size=values.shape)
@@ -113,7 +113,7 @@ def split(sample: Sample, correlation: tuple[float, ...], rng: np.random.Generat
     if not isinstance(noise, Poisson | Bernoulli):
         scored = scored & _away_from_targets(sample)
     folds = []
-    for _ in range(count):
+    for _ in range(min(count, 3)):
         if isinstance(noise, Poisson):
             held, part = _thin_counts(sample, rng)
         elif isinstance(noise, Bernoulli):

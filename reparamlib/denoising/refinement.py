@@ -18,6 +18,7 @@ from .stabiliser import Stabiliser
 SMALL = Search(size=8, step=4, count=16, radius=12)
 LARGE = Search(size=16, step=8, count=16, radius=18)
 _FIT_SHARE = 0.4  # of the first stage in the pilot
+_PILOT_POWER = 0.9  # as a share of the true power: the pilot has been shrunk once already
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ class Refinement:
             # Blurring frees the tangent point of the pixel's own noise; the limit spares edges.
             guess = pilot + np.clip(blur(pilot, 1) - pilot, -0.3, 0.3)
             noisy, variance = scale.linearise(y, guess, cover)
-            pilot = layout.shrink(Groups(guide, search, threads), noisy, variance, pilot)
+            groups = Groups(guide, search, threads)
+            pilot = layout.shrink(groups, noisy, _PILOT_POWER * variance, pilot)
             estimates.append(scale.inverse(pilot))
         return estimates[0], estimates[1]
 

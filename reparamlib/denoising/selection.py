@@ -18,7 +18,6 @@ from .smoothing import anchor_holes, local_mean
 _TAU_STEP = 1.3
 _TAU_RUNGS = range(-16, 17)
 _ROUNDINGS = (0.0, 0.008, 0.02, 0.05, 0.125, 0.3)  # Huber's δ in deviations of the noise; 0 is TV
-_TOLERANCE = 4e-3
 
 
 def reparameterization(noise: NoiseModel, k: float) -> Reparameterization:
@@ -126,6 +125,8 @@ class Selection:
     ) -> None:
         self.scene, self.folds, self.threads = scene, folds, threads
         self.tau, self.regularizer = tau, regularizer
+        # The other regularizers take many times as long to reach a tolerance.
+        self._tol = 4e-3 if isinstance(regularizer, TV | Huber | None) else 1e-2
         self._data = [anchor_holes(fold.train, fold.valid, scene.mean) for fold in folds]
         self._scores: dict[Setting, float] = {}
         self._starts: list[list[Result | None]] = [[] for _ in folds]
@@ -146,7 +147,7 @@ class Selection:
         for n, fold in enumerate(self.folds):
             self._starts[n] = fits = fit_channels(
                 *self._data[n], noise, f, tau * fold.tau_factor, regularizer,
-                self.threads, self._starts[n], _TOLERANCE,
+                self.threads, self._starts[n], self._tol,
             )  # fmt: skip
             estimates.append(stack_fits(fits, f, fold.train.shape[1:], self.scene.level))
         return estimates

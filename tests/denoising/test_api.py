@@ -52,7 +52,7 @@ def test_tv_for_steps_and_huber_for_hills():
 def test_a_given_regularizer_is_used(lab, name):
     x, regularizer = 10 * lab.shapes(24), getattr(rl, name)()
     y = POISSON.sample(x, rng=0)
-    out = rl.denoise(y, POISSON, regularizer=regularizer, refine=False)
+    out = rl.denoise(y, POISSON, k=2, regularizer=regularizer, refine=False)
     assert out.regularizer == regularizer and lab.error(out.image, x) < 0.7 * lab.error(y, x)
 
 

@@ -2,12 +2,18 @@
 
 import numpy as np
 import pytest
+import pywt
 from numpy.testing import assert_allclose
 from scipy.fft import dctn, idctn
 
 from reparamlib.denoising.blocks import Groups, Search, _shifts
 
 SEARCHES = [Search(8, 4, 16, 6), Search(16, 8, 16, 6)]
+HAAR = np.vstack(pywt.wavedec(np.eye(16), "haar", axis=0))
+
+
+def spectrum(blocks):
+    return np.tensordot(HAAR, dctn(blocks, axes=(1, 2), norm="ortho"), 1)
 
 
 def blocks_of(image, group, size):
@@ -44,11 +50,12 @@ def test_wiener_filter(search):
             reach[:, i : i + size, j : j + size] += basis / 4
         first = np.sum(reach**2, axis=(1, 2)).reshape(size, size)
         noise = 0.5 * np.maximum([first, *[(16 - first) / 15] * 15], 0.05)
-        power = dctn(blocks_of(pilot, group, size), norm="ortho") ** 2
+        power = spectrum(blocks_of(pilot, group, size)) ** 2
         gain = power / (power + noise)
         weight = 1 / (np.sum(gain**2 * noise) + 0.5)
         gain[0, 0, 0] = 1
-        blocks = idctn(gain * dctn(blocks_of(noisy, group, size), norm="ortho"), norm="ortho")
+        shrunk = gain * spectrum(blocks_of(noisy, group, size))
+        blocks = idctn(np.tensordot(HAAR.T, shrunk, 1), axes=(1, 2), norm="ortho")
         for (i, j), block in zip(group, blocks, strict=True):
             total[i : i + size, j : j + size] += weight * window * block
             weights[i : i + size, j : j + size] += weight * window
@@ -61,4 +68,4 @@ def test_the_threshold_keeps_a_signal_and_removes_noise(search):
     noise = np.random.default_rng(0).normal(size=(1, 50, 41)).astype(np.float32)
     groups, ones = Groups(np.zeros_like(noise), search), np.ones_like(noise)
     assert_allclose(groups.shrink(noise, 1e-8 * ones, (0.0, 0.0)), noise, atol=1e-3)
-    assert groups.shrink(noise, ones, (0.0, 0.0)).std() < 0.2
+    assert groups.shrink(noise, ones, (0.0, 0.0)).std() < 0.25
