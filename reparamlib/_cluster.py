@@ -1,5 +1,6 @@
-"""The connection to a Dask scheduler."""
+"""The connection to a Dask scheduler, and drawing results from it in order."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from typing import Any
 
 from ._optional import require
 
+GONE = "The scheduler has gone. Start it, and run again."
 PATIENCE = 120.0  # seconds for which a cluster may have no worker, as while one restarts
 
 
@@ -34,7 +36,7 @@ def connect(address: str | None, timeout: float = 10.0) -> Iterator[Any]:
         raise ValueError(
             f"{address!r} is not a scheduler's address, which looks like tcp://HOST:8786."
         ) from error
-    with client:
+    with _hushed("distributed.client"), client:
         try:
             client.wait_for_workers(1, timeout=timeout)
         except TimeoutError as error:
@@ -48,7 +50,24 @@ def connect(address: str | None, timeout: float = 10.0) -> Iterator[Any]:
             raise ImportError(
                 f"A worker of {address} cannot import reparamlib: install it on every worker."
             ) from error
-        yield client
+        try:
+            yield client
+        except Exception as error:
+            if client.status == "running":
+                raise
+            raise ConnectionError(GONE) from error
+
+
+@contextmanager
+def _hushed(name: str) -> Iterator[None]:
+    """Keep a logger from printing tracebacks of what we report in one line."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def compute_in_order(array: Any, groups: Iterable[list[tuple[int, ...]]]) -> Iterator[list[Any]]:
@@ -98,4 +117,4 @@ def _result(client: Any, future: Any) -> Any:
                 "Give each more memory or fewer threads, or use a smaller --tile."
             ) from error
         except CancelledError as error:
-            raise ConnectionError("The scheduler has gone. Start it, and run again.") from error
+            raise ConnectionError(GONE) from error

@@ -41,6 +41,8 @@ def denoise_file(job: Job, noise: NoiseModel, options: argparse.Namespace, count
     elif _length(picture, "Q") > 1 or (picture.format == "npy" and "S" in picture.axes):
         say(f"{counter}{job.source}: {_guess(picture)}")
     tiled = _wants_tiles(picture, options)
+    if tiled:
+        require("dask.array", "Denoising in tiles")
     if not tiled or _in_one_piece(picture.data):
         picture = loaded(picture)
 

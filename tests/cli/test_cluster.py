@@ -1,6 +1,8 @@
 """The command on a real scheduler with worker processes, all on this machine."""
 
 import socket
+import threading
+import time
 
 import dask.array as da
 import numpy as np
@@ -78,4 +80,21 @@ def test_a_cluster_that_lost_all_workers_is_not_waited_on_for_ever(tmp_path, mon
         pytest.raises(ConnectionError, match="has had no worker"),
     ):
         write_image(tmp_path / "a.npy", da.ones((4, 4)))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_scheduler_that_goes_away_is_reported(tmp_path):
+    with (
+        LocalCluster(n_workers=0, **LOCAL) as cluster,
+        Client(cluster.scheduler_address, timeout=2),
+    ):
+
+        def close_once_busy():
+            while not cluster.scheduler.tasks:
+                time.sleep(0.01)
+            cluster.close()
+
+        threading.Thread(target=close_once_busy, daemon=True).start()
+        with pytest.raises(ConnectionError, match="scheduler has gone"):
+            write_image(tmp_path / "a.npy", da.ones((4, 4)))
     assert not list(tmp_path.iterdir())
