@@ -5,7 +5,7 @@ import math
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -72,7 +72,7 @@ def write(path: Path, picture: Picture) -> None:
         if primary and (after or "EXTEND" in old):
             hdu.header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
         for key in ("SIMPLE", "EXTEND", "NAXIS", *(f"NAXIS{n + 1}" for n in range(data.ndim))):
-            if key in old and key in hdu.header:
+            with suppress(KeyError, ValueError):
                 hdu.header.comments[key] = old.comments[key]
         scratch = path.with_name(path.name + ".hdu")
         hdus = fits.HDUList([hdu] if primary else [fits.PrimaryHDU(), hdu])
@@ -94,7 +94,7 @@ def _new_header(old: Any, picture: Picture) -> Any:
     if picture.provenance:
         header.setdefault("LONGSTRN", ("OGIP 1.0", "Long strings go on in CONTINUE cards"))
         header[RECORD] = provenance.encode(picture.provenance)
-        header.add_history(f"Denoised by {picture.provenance['software']}: see {RECORD}")
+        header.add_history(f"Denoised by reparamlib: see {RECORD}")
     return header
 
 

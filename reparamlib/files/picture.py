@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import reading
+from .checks import Refusal, reading
 
 Window = tuple[slice, ...]
 
@@ -91,7 +91,10 @@ class Stored:
                 "cluster every worker must see it at this path."
             )
         with reading(self.path):
-            return native(self.read(window))
+            values = self.read(window)
+            if values.shape != tuple(part.stop - part.start for part in window):
+                raise Refusal("its pixels do not match its header. Copy or export it again.")
+        return native(values)
 
 
 def take(array: Any, axis: int, index: int) -> Any:

@@ -174,12 +174,10 @@ def _imagej_options(picture: Picture, native: dict[str, Any], axes: str) -> dict
         # ImageJ has no RGB type for floats: it shows three channels as red, green and blue.
         notes["mode"] = "composite"
         notes.pop("Labels", None)
-    options: dict[str, Any] = {"imagej": True, "metadata": notes}
+    options: dict[str, Any] = {"imagej": True}
     if "colormap" in native:
         options["colormap"] = native["colormap"]
-    if any(
-        r["noise"]["name"] == "bernoulli" for r in (picture.provenance or {}).get("recipes", [])
-    ):
+    if "'bernoulli'" in str((picture.provenance or {}).get("recipes")):
         for key in ("min", "max", "Ranges"):  # Probabilities would look black in the old range.
             notes.pop(key, None)
     sizes = {} if native else picture.pixel_size
@@ -191,7 +189,15 @@ def _imagej_options(picture: Picture, native: dict[str, Any], axes: str) -> dict
             notes[{"X": "unit", "Y": "yunit", "Z": "zunit", "T": "tunit"}[axis]] = unit
         if axis in "ZT":
             notes["spacing" if axis == "Z" else "finterval"] = step
-    return options
+    # But for Info, text goes into an ASCII tag, where ImageJ reads other letters as escapes.
+    escaped = {_escape(k): v if k == "Info" else _escape(v) for k, v in notes.items()}
+    return options | {"metadata": escaped}
+
+
+def _escape(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in value)
 
 
 def _pop_calibration(notes: dict[str, Any], layout: dict[str, Any]) -> tuple[float, float] | None:

@@ -161,3 +161,11 @@ def test_a_spoilt_zarr_chunk_is_refused(tmp_path):
     (tmp_path / "a.zarr/c/0/0").write_bytes(b"spoilt")
     with pytest.raises(ValueError, match="damaged"):
         read_image(tmp_path / "a.zarr")
+
+
+def test_a_header_that_cannot_be_decoded_never_gives_an_empty_image(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", STACK[0].astype("f4"), compression="zlib", metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        file.pages[0].tags["SampleFormat"].overwrite(171)
+    with pytest.raises(ValueError, match="Cannot read"):
+        read_image(tmp_path / "a.tif")

@@ -164,3 +164,10 @@ def test_an_ome_stack_can_be_relabelled(tmp_path):
     write_image(tmp_path / "a.ome.tif", STACK[0, :, 0], axes="ZYX")
     write_image(tmp_path / "b.tif", read_image(tmp_path / "a.ome.tif"), axes="TYX")
     assert read_image(tmp_path / "b.tif").axes == "TYX"
+
+
+def test_an_imagej_unit_in_latin_1_is_written_back(tmp_path):
+    description = "ImageJ=1.44\nunit=µm\n".encode("latin-1")
+    tifffile.imwrite(tmp_path / "a.tif", STACK[0, 0, 0], description=description, metadata=None)
+    write_image(tmp_path / "b.tif", read_image(tmp_path / "a.tif"))
+    assert read_image(tmp_path / "b.tif").pixel_size["X"] == (1, "µm")
