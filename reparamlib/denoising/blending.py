@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array
 from ..noise import Bernoulli, Poisson
 from .holdout import Fold
+from .photometry import remove_specks
 from .refinement import Refinement
 from .selection import Scene
 from .stabiliser import Stabiliser
@@ -67,6 +68,7 @@ def choose_refinement(
     rotation = _rotation(scene, fits[0])
     stage = Refinement(scene.noise, 1.0, scene.level, scene.floor, correlation, rotation)
     held_out = np.concatenate([fold.test for fold in folds]).astype(float)
+    plain, fits = fits, [remove_specks(fit, scene.noise) for fit in fits]
     inputs = [(f.train, f.valid, fit, f.share, threads) for f, fit in zip(folds, fits, strict=True)]
 
     fine = [stage.fine(*arguments) for arguments in inputs]
@@ -97,7 +99,7 @@ def choose_refinement(
         factor *= 2
     table = np.array(scored, float)
     weights = _weigh(scene, table, held_out)
-    if loss(weights @ table) >= loss(held(fits)):
+    if loss(weights @ table) >= loss(held(plain)):
         return None
     blend = np.tensordot(weights.astype(np.float32), [by_fold[0] for by_fold in images], 1)
     kept = (*weights[:3].tolist(), *np.trim_zeros(weights[3:], "b").tolist())

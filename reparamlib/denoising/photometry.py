@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from ..noise import NoiseModel, Poisson
+from ..noise import Bernoulli, NoiseModel, Poisson
 from .smoothing import blur, wide_blur
 
 _CAUTION = 15  # the squared deviations at which half of a shortfall is made up
@@ -35,6 +35,21 @@ def keep_peaks(
     x = x.copy()
     x[suspects] += np.clip(excess / 1.5, 0, 1) * (seen - x[suspects])
     return x
+
+
+def remove_specks(x: Array, noise: NoiseModel) -> Array:
+    """Level the one-pixel spikes that the long tail of the noise leaves in a TV estimate.
+
+    The tail is long under a photon or two, and under ten looks. `keep_peaks` brings back the
+    spikes that are real.
+    """
+    from scipy.ndimage import grey_opening
+
+    if isinstance(noise, Bernoulli):
+        return x
+    opened = grey_opening(x, (1, *(min(n, 2) for n in x.shape[1:])))
+    skew = 1 - opened / 2 if isinstance(noise, Poisson) else np.float32(2 - noise.weight / 5)
+    return x + np.clip(skew, 0, 1) * (opened - x)
 
 
 def restore_targets(y: Array, valid: Array | None, x: Array, floor: float) -> Array:

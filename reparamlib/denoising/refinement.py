@@ -11,7 +11,7 @@ from .._checks import Array
 from ..noise import Bernoulli, NoiseModel, Poisson, Speckle
 from .blocks import Groups, Search
 from .layout import Layout, bin_pixels, enlarge
-from .photometry import keep_peaks, level_ratio, restore_flux, restore_targets
+from .photometry import keep_peaks, level_ratio, remove_specks, restore_flux, restore_targets
 from .smoothing import blur
 from .stabiliser import Stabiliser
 
@@ -46,6 +46,7 @@ class Refinement:
     def apply(self, y: Array, valid: Array | None, fit: Array, threads: int) -> Array:
         """Return the blend, given the observation and the first stage's estimate."""
         y, fit = ((image / self.unit).astype(np.float32, copy=False) for image in (y, fit))
+        fit = remove_specks(fit, self.noise)
         small, large = self.fine(y, valid, fit, 1.0, threads)
         blend = self.weights[0] * fit + self.weights[1] * small + self.weights[2] * large
         for octave, weight in enumerate(self.weights[3:], start=1):

@@ -16,6 +16,7 @@ from .recipe import Validation, fit_channels, stack_fits
 from .smoothing import anchor_holes, local_mean
 
 _TAU_STEP = 1.3
+_SPECKLE_SHIFT = 3
 _TAU_RUNGS = range(-16, 17)
 _ROUNDINGS = (0.0, 0.008, 0.02, 0.05, 0.125, 0.3)  # Huber's δ in deviations of the noise; 0 is TV
 
@@ -82,13 +83,16 @@ class Scene:
         if isinstance(self.noise, Poisson):
             x, held_out = x + self.level, held_out + self.level
             return x - held_out - held_out * np.log(x / held_out)
-        return np.log(x + self.floor) + (held_out + self.floor) / (x + self.floor)
+        shift = _SPECKLE_SHIFT * self.level
+        return np.log(x + shift) + (held_out + shift) / (x + shift)
 
     def curvature(self, x: Array) -> Array:
         """Return the expected second derivative of `loss`, up to a factor."""
         if isinstance(self.noise, Bernoulli):
             return np.ones_like(x)
-        return 1 / (x + self.level) if isinstance(self.noise, Poisson) else (x + self.floor) ** -2
+        if isinstance(self.noise, Poisson):
+            return 1 / (x + self.level)
+        return (x + _SPECKLE_SHIFT * self.level) ** -2
 
 
 @dataclass(frozen=True)
