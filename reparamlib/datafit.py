@@ -1,6 +1,7 @@
 """The data term φ(f(θ), y), and the regularizer that the image feels."""
 
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +46,9 @@ class DataFit:
         self, y: ArrayLike, noise: NoiseModel, f: Reparameterization, mask: ArrayLike | None = None
     ) -> None:
         instance("f", f, Reparameterization, "LogExp(k=2)")
-        self._observations = observe(y if np.ndim(y) else [y], noise, mask, find_gaps=False)
+        self._observations = observe(
+            [y] if isinstance(y, Real) else y, noise, mask, find_gaps=False
+        )
         self.noise, self.f = self._observations.noise, f
         self.y, self.valid = self._observations.values, self._observations.valid
         self._weight = self.noise.weight
@@ -107,6 +110,12 @@ class DataFit:
     @cached_property
     def _mean(self) -> float:
         return float(self.y.sum(dtype=float) / self._pixels)
+
+    @cached_property
+    def _precision(self) -> float:
+        """One over the noise's standard deviation in θ, at the mean of the data."""
+        mean = np.array([self._mean])
+        return abs((self.f.derivative(self.f.inverse(mean)) / self.noise.variance(mean) ** 0.5)[0])
 
     @cached_property
     def _box(self) -> tuple[float, float]:

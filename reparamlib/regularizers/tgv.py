@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, ConvergenceWarning, positive, warn
+from ._tgv_kernel import CHUNK, sweep
 from .base import RELAX, Box, Prox, Quadratics, Regularizer
-from .differences import clip_length, divergence, gradient, length
+from .differences import divergence, gradient, length
 
-SLOPE_STEP = 0.02  # The field w is a slope: it moves this much less than θ does.
+SLOPE_STEP = 0.25  # The step of w over that of θ: the fastest on photographs and smooth scenes.
 
 
 @dataclass(frozen=True)
@@ -84,20 +85,24 @@ class TGV(Regularizer):
     def _sweeps(
         self, theta: Array, dual: Array | None, model: Quadratics, sweeps: int
     ) -> tuple[Array, Array]:
-        d = theta.ndim
-        rows = (2 * d + d * d, *theta.shape)
-        state = np.zeros(rows, theta.dtype) if dual is None else dual.astype(theta.dtype)
-        w, p, q = state[:d], state[d : 2 * d], state[2 * d :]
-        w_step, p_step, q_step = self._steps(model.step, d)
+        # The state's rows are w, p and q.
+        shape, size, d = theta.shape, theta.size, theta.ndim
+        strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(d)])
+        rows = np.zeros((2 + 4 * d + d * d, size + 2 * strides[0]), theta.dtype)
+        inner = rows[:, strides[0] : -strides[0]].reshape(-1, *shape)
+        primal, duals, exists, ahead = np.split(rows, np.cumsum([1 + d, d + d * d, d]))
+        state = inner[1 : 1 + 2 * d + d * d]
+        inner[0], state[...] = theta, 0 if dual is None else dual
+        for axis in range(d):
+            inner[1 + len(state) + axis][_inner(axis)] = 1
+        terms = np.empty((4, *shape), theta.dtype)
+        terms[0], terms[1], terms[2], terms[3] = model[1:]
+        trial = np.empty((d * d + 1, CHUNK), theta.dtype)
+        steps = model.step, *self._steps(model.step, d), self.ratio
         for relax in [RELAX] * (sweeps - 1) + [1.0]:
-            new = model.descend(theta, -divergence(p))
-            change = w_step * (p - _strain_adjoint(q))
-            ahead = w + 2 * change
-            p += relax * (clip_length(p + p_step * (gradient(2 * new - theta) - ahead), 1.0) - p)
-            q += relax * (clip_length(q + q_step * _strain(ahead), self.ratio) - q)
-            w += relax * change
-            theta = theta + relax * (new - theta)
-        return new, state
+            numbers = np.array([*steps, relax], theta.dtype)
+            sweep(primal, duals, terms.reshape(4, size), exists, strides, numbers, ahead, trial)
+        return np.clip(inner[0], model.low, model.high), state
 
     def _pace(self, sweeps: int) -> float:
         return 0.4 / (sweeps + 16) ** 0.5

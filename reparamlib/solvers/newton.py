@@ -5,6 +5,7 @@ Chambolle-Pock sweeps. Each pixel's step is the *pace* over its own curvature.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from .problem import Problem, Solution, Start, to_theta
 from .stopping import NOISE_UNITS, Speedometer, Trail
 
 COARSEST = 32  # pixels along the longest side
-COARSE_PACES = (0.16, 0.12, 0.1)  # one pass each, on every coarser grid
+COARSE_TOL, COARSE_SWEEPS = 0.01, 96  # A coarse grid only approximates the problem anyway.
 
 
 def newton(problem: Problem, start: Start) -> Solution:
@@ -37,29 +38,36 @@ def newton(problem: Problem, start: Start) -> Solution:
 
 
 def _first_order(problem: Problem, term: GridTerm, start: Start) -> Solution:
-    delta, shape = getattr(problem.regularizer, "delta", 0.0), problem.data.y.shape
+    data, delta = problem.data, getattr(problem.regularizer, "delta", 0.0)
     if start.theta is None:
-        passes = Passes(term, delta, _coarse_start(term, delta, problem.threads), problem.threads)
+        passes = Passes(term, delta, _coarse_start(problem, term, delta), problem.threads)
     else:
         passes = Passes(term, delta, _state(term, start.theta, start.dual), problem.threads)
     # A small problem has few modes, which can all pause at once; and more sweeps cost it nothing.
     least = min(256, 2**19 // term.y.size)
     # In a long solve, rounding keeps the speed from falling, though the image goes nowhere.
-    trail = Trail(problem.data, problem.tol / 3, least=2048, spacing=2)
-    # No data hold θ inside a hole, so it settles slowly, and drags its rim along.
-    caution = min(2, 1 + 3 * (1 - problem.data._pixels / term.y.size))
-    pace, speedometer, sweeps, converged = Pace(start.age), Speedometer(), 0, False
-    while not converged and sweeps < problem.max_iterations:
-        primal, dual, moved, size, seen = passes.run(pace.value)
-        theta, sweeps = from_grid(passes.state[0], shape), sweeps + SWEEPS
+    trail = Trail(data, problem.tol / 3, least=2048, spacing=2)
+    for sweeps, remaining in _progress(passes, start.age):
+        theta = from_grid(passes.state[0], data.y.shape)
         if problem.observer:
             problem.observer(theta, np.nan, SWEEPS)
-        in_noise = math.sqrt(seen * pace.value * problem.tau / problem.data._pixels)
-        speed = caution * max(math.sqrt(moved / size), in_noise / NOISE_UNITS) / SWEEPS
+        converged = (remaining <= problem.tol and sweeps >= least) or trail.arrived(theta, sweeps)
+        if converged or sweeps >= problem.max_iterations:
+            break
+    return Solution(theta, passes.state[1:], sweeps, converged, age=(start.age + sweeps) // 4)
+
+
+def _progress(passes: Passes, age: int) -> Iterator[tuple[int, float]]:
+    """Make passes for ever. After each, yield the sweeps so far and the distance still to go."""
+    term, data = passes.term, passes.term.data
+    tau = data.noise.weight / term.weight  # on this grid
+    pace, speedometer = Pace(age), Speedometer(data, tau)
+    to_noise = tau / term.y.size / NOISE_UNITS**2
+    while True:
+        primal, dual, moved, size = passes.run(pace.value)
+        speed = math.sqrt(max(moved / size, primal * pace.value * to_noise)) / SWEEPS
         pace.update(primal, dual, SWEEPS)
-        near = speedometer.remaining(speed, pace.sweeps) <= problem.tol and sweeps >= least
-        converged = near or trail.arrived(theta, sweeps)
-    return Solution(theta, passes.state[1:], sweeps, converged, age=pace.sweeps // 4)
+        yield pace.sweeps - age, speedometer.remaining(speed, pace.sweeps, pace.value)
 
 
 def _rows(term: GridTerm) -> int:
@@ -74,7 +82,7 @@ def _state(term: GridTerm, theta: Array, dual: Array | None) -> Array:
     return state
 
 
-def _coarse_start(term: GridTerm, delta: float, threads: int) -> Array:
+def _coarse_start(problem: Problem, term: GridTerm, delta: float) -> Array:
     """Return a rough solution. Sweeps carry news a pixel at a time, and bins carry it further."""
     state = np.empty((_rows(term), *term.y.shape), term.y.dtype)
     if max(term.y.shape) <= COARSEST:
@@ -82,9 +90,10 @@ def _coarse_start(term: GridTerm, delta: float, threads: int) -> Array:
         state[0], state[1:] = np.clip(to_theta(term.data, x), *term.box), 0
         return state
     coarse = term.binned()
-    passes = Passes(coarse, 2 * delta, _coarse_start(coarse, 2 * delta, threads), threads)
-    for pace in COARSE_PACES:
-        passes.run(pace)
+    passes = Passes(coarse, 2 * delta, _coarse_start(problem, coarse, 2 * delta), problem.threads)
+    for sweeps, remaining in _progress(passes, 0):
+        if remaining <= COARSE_TOL or sweeps >= COARSE_SWEEPS:
+            break
     for source, target, along in zip(passes.state, state, (-1, 0, 2, 1), strict=False):
         grids.refine(source, target, along)
     state[len(passes.state) :] = 0

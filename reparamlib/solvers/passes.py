@@ -51,7 +51,7 @@ class Passes:
         if term.kind is None:  # NumPy's table for a tile should be small.
             bands = max(bands, term.y.size // len(columns) // 2**17)
         # One row of sums for each slab keeps their order of addition the same for any bands.
-        self.sums = np.zeros((len(columns), slabs, 5))
+        self.sums = np.zeros((len(columns), slabs, 4))
         self.tiles = []
         for band in _cuts(slabs, max(1, min(bands, slabs // (2 * SWEEPS)))):
             for column, sums in zip(columns, self.sums, strict=True):

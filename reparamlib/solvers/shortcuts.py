@@ -20,8 +20,7 @@ def exact_image(data: DataFit, regularizer: Regularizer, tau: float) -> Array | 
 def _flattens(data: DataFit, regularizer: Regularizer, tau: float) -> bool:
     """Tell whether a field no longer than τ balances the data term's gradient at the mean."""
     mean = np.array([data._mean])
-    theta = data.f.inverse(mean)
-    scale = abs(float((data.f.derivative(theta) / data.noise.variance(mean))[0]))
+    scale = data._precision / data.noise.variance(mean)[0] ** 0.5  # the gradient for each unit of y
     # The most that one pixel pulls. Most calls end here, without a look at the data.
     if type(regularizer) is not TV or scale * (data._largest - data._mean) > 2 * data.y.ndim * tau:
         return False

@@ -58,15 +58,22 @@ class Speedometer:
     """Estimate the distance still to go from the speed of the iterates.
 
     An error that falls like 1/n after n sweeps is n times the speed, and it mostly falls faster.
-    If that product has not halved since sweep n/2, the estimate is raised, up to twofold.
+    The estimate is raised wherever a slow error could hide behind fast ones.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, data: DataFit, tau: float) -> None:
         self.products: list[float] = []
+        # No data hold θ inside a hole, so it settles slowly, and drags its rim along.
+        self.caution = min(2, 1 + 3 * (1 - data._pixels / data.y.size))
+        # Heavy smoothing makes wide flat areas, which take this many more sweeps to level out.
+        self.delay = min(32 * max(tau / data._precision - 1, 0), 2 * max(data.y.shape))
 
-    def remaining(self, speed: float, sweeps: int) -> float:
+    def remaining(self, speed: float, sweeps: int, pace: float) -> float:
         """Note the distance moved in a sweep, after each pass, and return the estimate."""
         product = speed * max(sweeps, 24)
         earlier = self.products[(len(self.products) - 1) // 2] if self.products else 0.0
         self.products.append(product)
-        return product * (min(max(1.8 * product / earlier, 0.9), 2) if earlier else 4)
+        # The product should have halved since sweep n/2. Long steps of θ slow p down.
+        stalling = min(max(1.8 * product / earlier, 0.9), 2) if earlier else 4
+        long_steps = min(max(pace * sweeps / 4, 1), 4) ** 0.5
+        return product * stalling * long_steps * self.caution * (1 + self.delay / sweeps)
