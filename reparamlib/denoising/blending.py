@@ -36,8 +36,9 @@ def _least_on_simplex(gram: Array) -> Array:
             system[-1, -1] = 0
             weights = np.zeros(len(gram))
             weights[support] = np.linalg.solve(system, np.eye(size + 1)[-1])[:-1]
-            if weights[support].min() >= _LEAST_WEIGHT and weights @ gram @ weights < lowest:
-                best, lowest = weights, weights @ gram @ weights
+            cost = float(weights @ gram @ weights)
+            if weights[support].min() >= _LEAST_WEIGHT and cost < lowest:
+                best, lowest = weights, cost
     return best
 
 

@@ -10,7 +10,7 @@ from ..regularizers import TV, Huber, Regularizer
 from .blending import choose_refinement
 from .diagnostics import check_counts
 from .holdout import split
-from .looks import complete_speckle
+from .looks import complete_speckle, has_long_tail
 from .patches import Sample
 from .recipe import Recipe
 from .selection import Scene, Selection, Setting, reparameterization
@@ -59,7 +59,6 @@ def recipe_for(
     scene = Scene.of(sample)
     informative = varies and known.size >= _FEWEST_PIXELS and tau != 0
     folds = split(sample, correlation, generator) if informative else []
-    folds = [fold for fold in folds if fold.test.size]
     if regularizer is not None and not isinstance(regularizer, TV | Huber):
         folds = folds[:1]  # The others take many times as long to solve.
     search = Selection(scene, folds, tau, regularizer, threads)
@@ -70,6 +69,10 @@ def recipe_for(
         setting = search.choose(setting, free_k=k is None)
         validation = search.curve(setting)
     if folds and refine:
+        if isinstance(sample.noise, Speckle) and not any(correlation) and has_long_tail(sample):
+            # A split of the looks would take all the grain that they do not explain for detail.
+            folds = split(sample, correlation, generator, whole=True)
+            search = Selection(scene, folds, tau, regularizer, threads)
         fits = search.fit(setting)
         # A τ that flattens the picture was given to get the mean, and nothing should undo that.
         flat = all(np.ptp(x) <= 0.01 * x.mean() for x in fits[0])

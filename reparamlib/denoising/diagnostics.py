@@ -104,7 +104,7 @@ def fit_camera(sample: Sample) -> Poisson | None:
     if step := _spacing(sample):
         # Scaled counts give their gain away exactly, if the variance agrees.
         lowest = float(sample.values[sample.valid].min())
-        zero = np.average(mean - variance / step, weights=variance**-2.0)
+        zero = float(np.average(mean - variance / step, weights=variance**-2.0))
         zero = lowest - step * max(round((lowest - zero) / step), 0)
         misfit = np.abs(np.log(np.quantile(step * (mean - zero) / variance, [0.2, 0.8]))).max()
         slack = 0.1 * mean.mean()

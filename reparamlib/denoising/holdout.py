@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from ..noise import Bernoulli, Poisson
+from ..noise import Bernoulli, Poisson, Speckle
 from .patches import PIXELS, Sample
 from .smoothing import blur, local_mean
 
@@ -95,12 +95,16 @@ def _away_from_targets(sample: Sample) -> Array:
     return blur((usable & (logs - around > limit)).astype(float), 0.7) == 0
 
 
-def split(sample: Sample, correlation: tuple[float, ...], rng: np.random.Generator) -> list[Fold]:
-    """Split a sample, several times over if it is small."""
+def split(
+    sample: Sample, correlation: tuple[float, ...], rng: np.random.Generator, whole: bool = False
+) -> list[Fold]:
+    """Split a sample, several times over if it is small. `whole` holds out whole pixels."""
     noise, values, scored = sample.noise, sample.values, sample.scored
     count = max(min(PIXELS // values.size, _MOST_FOLDS // len(values)), 1)
-    if isinstance(noise, Bernoulli) and not 4 <= noise.frames < 10**9:
-        # One bit cannot be split: leave whole pixels out.
+    if isinstance(noise, Speckle):
+        scored = scored & _away_from_targets(sample)
+    # One bit cannot be split.
+    if whole or (isinstance(noise, Bernoulli) and not 4 <= noise.frames < 10**9):
         turn = rng.integers(_MOST_FOLDS, size=values.shape)
         kept = [sample.valid & (turn != n) for n in range(count)]
         factor = (1 - 1 / _MOST_FOLDS) ** 0.5
@@ -108,10 +112,8 @@ def split(sample: Sample, correlation: tuple[float, ...], rng: np.random.Generat
         return [
             Fold(train * keep, keep, 1.0, factor, scored & ~keep, values[scored & ~keep])
             for keep in kept
-            if keep.any()
+            if keep.any() and (scored & ~keep).any()
         ]
-    if not isinstance(noise, Poisson | Bernoulli):
-        scored = scored & _away_from_targets(sample)
     folds = []
     for _ in range(min(count, 3)):
         if isinstance(noise, Poisson):
@@ -124,4 +126,4 @@ def split(sample: Sample, correlation: tuple[float, ...], rng: np.random.Generat
         train = np.clip((values - held) / share, *noise.domain).astype(np.float32)
         valid = None if sample.valid.all() else sample.valid
         folds.append(Fold(train, valid, share, share**-0.5, scored, held[scored] / part))
-    return folds
+    return folds if scored.any() else []

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .._jit import kernel
 
+intrinsic: Any = extending.intrinsic  # which drops a first argument, unknown to type checkers
 _LANES = ir.VectorType(ir.FloatType(), 8)
 _FUSED = ("contract",)
 _NUMBER = 2**11 - 1  # the bits of a key that number a shift
@@ -146,7 +146,7 @@ def match_blocks(
                 gap = min(gap, np.uint32(keys[shift] - floor))
             key = np.uint32(floor + gap)
             floor = np.uint32(key + 1)
-            shift = key & _NUMBER if key < _FAR_KEY else 0
+            shift = int(key & _NUMBER) if key < _FAR_KEY else 0
             groups[n, rank, 0] = (z + shifts[shift, 0]) * height + y + shifts[shift, 1]
             groups[n, rank, 1] = x + shifts[shift, 2]
 

@@ -20,10 +20,10 @@ _FEWEST_PAIRS = 400
 _LOOKS = np.geomspace(0.2, 1e5, 200)
 
 
-def _expected(looks: Array | float) -> Array:
+def _expected(looks: Array | float, quantile: float = _QUANTILE) -> Array:
     from scipy.special import betaincinv
 
-    share = betaincinv(0.5, looks, _QUANTILE)
+    share = betaincinv(0.5, looks, quantile)
     return share / (1 - share)
 
 
@@ -45,7 +45,9 @@ def _flat_half(sample: Sample) -> Array:
     return usable & (roughness <= np.median(roughness[usable]))
 
 
-def _contrasts(sample: Sample, flat: Array, axis: int) -> tuple[Array, int]:
+def _contrasts(
+    sample: Sample, flat: Array, axis: int, quantile: float = _QUANTILE
+) -> tuple[Array, int]:
     """Return the quantile at each lag along an axis, and the number of pairs behind it."""
     values, flat = np.moveaxis(sample.values, axis, 0), np.moveaxis(flat, axis, 0)
     found, fewest = np.full(len(_LAGS), np.nan), 0
@@ -54,7 +56,7 @@ def _contrasts(sample: Sample, flat: Array, axis: int) -> tuple[Array, int]:
         fewest = int(both.sum())
         if fewest:
             ratio = values[lag:][both].astype(float) / values[:-lag][both]
-            found[n] = np.quantile((ratio - 1) ** 2 / (4 * ratio), _QUANTILE)
+            found[n] = np.quantile((ratio - 1) ** 2 / (4 * ratio), quantile)
     return found, fewest
 
 
@@ -83,6 +85,21 @@ def measure_speckle(sample: Sample) -> tuple[float | None, tuple[float, ...]]:
         return None, tuple(correlations)
     looks = np.interp(-np.log(np.mean(levels)), -np.log(_expected(_LOOKS)), np.log(_LOOKS))
     return float(f"{np.exp(looks):.3g}"), tuple(round(c, 2) for c in correlations)
+
+
+def has_long_tail(sample: Sample) -> bool:
+    """Tell whether neighbours differ wildly more often than the looks allow.
+
+    Many looks are not judged: beside so little noise, any fine detail would count.
+    """
+    looks, axis = sample.noise.weight, 1 + int(np.argmax(sample.values.shape[1:]))
+    (first, second, *_), pairs = _contrasts(
+        sample, sample.scored & (sample.values > 0), axis, 0.985
+    )
+    level = first - max(second - first, 0) / 2
+    return bool(
+        looks < 10 and pairs > 10 * _FEWEST_PAIRS and level > _expected(0.85 * looks, 0.985)
+    )
 
 
 def complete_speckle(sample: Sample) -> tuple[Speckle, tuple[float, ...]]:
