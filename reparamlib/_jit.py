@@ -56,11 +56,11 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # Neither the package's folder nor the home folder is writable.
-        chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        chosen = numba.config.CACHE_DIR
     try:
-        numba.config.CACHE_DIR = _private_cache()  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = _private_cache()
         return numba.njit(function, cache=True, **options)
     except (RuntimeError, OSError):
         return numba.njit(function, **options)
     finally:
-        numba.config.CACHE_DIR = chosen  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = chosen

@@ -54,7 +54,7 @@ def observe(
         data = noise.standardize(data)
     dtype = np.dtype(np.float32 if data.dtype.kind == "f" and data.itemsize <= 4 else np.float64)
     # float32 holds counts exactly up to 2**24, and halves the memory that a big image takes.
-    narrow = data.dtype.kind != "f" and -(2**24) <= data.min() and data.max() <= 2**24
+    narrow = data.dtype.kind != "f" and data.min() >= -(2**24) and data.max() <= 2**24
     data = data.astype(np.float32 if narrow and _is_plain(noise) else dtype, copy=False)
 
     known = data if valid is None else data[valid]

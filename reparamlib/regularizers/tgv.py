@@ -117,7 +117,7 @@ def _strain(w: Array) -> Array:
     """Return the d × d entries of the symmetric gradient of w, stacked along one axis."""
     jacobian = np.zeros((len(w), *w.shape), w.dtype)
     for axis, component in enumerate(w):
-        jacobian[(axis, slice(None), *_inner(axis))] = gradient(component[_inner(axis)])
+        jacobian[axis][_inner(axis + 1)] = gradient(component[_inner(axis)])
     return (0.5 * (jacobian + jacobian.swapaxes(0, 1))).reshape(-1, *w.shape[1:])
 
 
@@ -126,5 +126,5 @@ def _strain_adjoint(q: Array) -> Array:
     d = q.ndim - 1
     w = np.zeros((d, *q.shape[1:]), q.dtype)
     for axis, row in enumerate(q.reshape(d, *w.shape)):
-        w[axis][_inner(axis)] = -divergence(row[(slice(None), *_inner(axis))])
+        w[axis][_inner(axis)] = -divergence(row[_inner(axis + 1)])
     return w

@@ -62,10 +62,11 @@ def _progress(passes: Passes, age: int) -> Iterator[tuple[int, float]]:
     term, data = passes.term, passes.term.data
     tau = data.noise.weight / term.weight  # on this grid
     pace, speedometer = Pace(age), Speedometer(data, tau)
-    to_noise = tau / term.y.size / NOISE_UNITS**2
+    to_noise = tau / (data._pixels / data.y.size * term.y.size) / NOISE_UNITS**2
     while True:
-        primal, dual, moved, size = passes.run(pace.value)
-        speed = math.sqrt(max(moved / size, primal * pace.value * to_noise)) / SWEEPS
+        primal, dual, moved, size, seen = passes.run(pace.value)
+        seen += 0.01 * (primal - seen)  # What moves in a hole reaches its rim later, and weakened.
+        speed = math.sqrt(max(moved / size, seen * pace.value * to_noise)) / SWEEPS
         pace.update(primal, dual, SWEEPS)
         yield pace.sweeps - age, speedometer.remaining(speed, pace.sweeps, pace.value)
 

@@ -51,7 +51,7 @@ class Passes:
         if term.kind is None:  # NumPy's table for a tile should be small.
             bands = max(bands, term.y.size // len(columns) // 2**17)
         # One row of sums for each slab keeps their order of addition the same for any bands.
-        self.sums = np.zeros((len(columns), slabs, 4))
+        self.sums = np.zeros((len(columns), slabs, 5))
         self.tiles = []
         for band in _cuts(slabs, max(1, min(bands, slabs // (2 * SWEEPS)))):
             for column, sums in zip(columns, self.sums, strict=True):
@@ -62,7 +62,7 @@ class Passes:
                 ]
                 self.tiles.append((np.array(window), np.array(core), sums))
         self.lines = min(lines, _MOST_LINES + 2 * SWEEPS)
-        self.scratch: dict[int, tuple[Array, Array]] = {}
+        self.scratch: dict[str, tuple[Array, Array]] = {}
 
     def run(self, pace: float) -> list[float]:
         """Make one pass, and return the sums that measure how much it changed."""
@@ -74,8 +74,8 @@ class Passes:
     def _memory(self) -> tuple[Array, Array]:
         """Return this thread's ring and line. An image's are small, and kept between solves."""
         dtype = self.state.dtype
-        store = vars(_scratch) if self.lines == 1 else self.scratch
-        key = dtype.char if self.lines == 1 else threading.get_ident()
+        store: dict[str, tuple[Array, Array]] = vars(_scratch) if self.lines == 1 else self.scratch
+        key = dtype.char if self.lines == 1 else str(threading.get_ident())
         if key not in store:
             ring = _aligned_zeros((SWEEPS + 3, self.lines, sweeps.RECORD), dtype)
             store[key] = ring, _aligned_zeros((maps.LOCALS * maps.WIDTH,), dtype)

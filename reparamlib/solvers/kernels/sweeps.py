@@ -29,8 +29,9 @@ KEEP, GAIN, SHIFT, LOW, HIGH, RATE = range(PAD + 7 * WIDTH, RECORD, WIDTH)
 FLAT, CAUTION = np.float32(0.03), np.float32(9)
 
 WEIGHT, PACE, BOTTOM, TOP, UNIT, COUPLING, RELAX, DELTA = range(8)  # in `numbers`
-# In `sums`: the squared change of θ and of p, each over its step; that of x; and ‖x‖².
-PRIMAL, DUAL, MOVED, SIZE = range(4)
+# In `sums`: the squared change of θ and of p, each over its step; that of x; ‖x‖²; and
+# the first again, on valid pixels alone.
+PRIMAL, DUAL, MOVED, SIZE, SEEN = range(5)
 
 
 @kernel(**INNER)
@@ -138,15 +139,18 @@ def _size(x: Array, share: Array, unit: Any) -> Any:
 
 @kernel(**INNER)
 def _store_primal(line: Array, old: Array, unit: Any, out: Array, sums: Array) -> None:
-    energy = moved = unit * ZERO
+    energy = seen = moved = unit * ZERO
     for j in range(out.size):
         change, rate = line[THETA + j] - old[j], line[RATE + j] * unit
-        energy += change * change / line[STEP + j]
+        square = change * change / line[STEP + j]
+        energy += square
+        seen += square if rate != 0 else ZERO
         moved += (rate * change) * (rate * change)
         # Rounding may have left the bounds, and the next model would divide by zero.
         out[j] = min(max(line[THETA + j], line[LOW + j]), line[HIGH + j])
     sums[PRIMAL] += energy
     sums[MOVED] += moved
+    sums[SEEN] += seen
 
 
 @kernel(**INNER)
