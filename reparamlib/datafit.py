@@ -121,7 +121,7 @@ class DataFit:
     def _box(self) -> tuple[float, float]:
         """The range of θ that solvers search. It keeps θ finite where x tends to its edge."""
         low, high = self.noise.domain
-        if isinstance(self.f, Identity) and self.noise.family != "speckle":
+        if isinstance(self.f, Identity) and self.noise.family in ("poisson", "bernoulli"):
             return low, high
         # A minimiser lies within the range of the data, so only the edge needs a margin.
         bottom = 1e-9 * (self._mean or 1.0)

@@ -68,7 +68,7 @@ class NoiseModel(ABC):
                 f"{type(self).__name__} noise needs a finite x between {low:g} and {high:g}, "
                 f"but x runs from {x.min():g} to {x.max():g}. Rescale the image first."
             )
-        return np.asarray(self._draw(x, np.random.default_rng(rng)))
+        return np.asarray(self.draw(x, np.random.default_rng(rng)))
 
     def standardize(self, y: ArrayLike) -> Array:
         """Convert stored values to model units."""
@@ -99,9 +99,9 @@ class NoiseModel(ABC):
         outside = (x < self.domain[0]) | (x > self.domain[1])
         return np.where(outside, np.inf, self.weight * self._nll(x, y))
 
-    @abstractmethod
     def nll_gradient(self, x: Array, y: Array) -> Array:
         """Return dφ/dx at each pixel, in model units."""
+        return self.weight * (x - y) / self.variance_function(x)
 
     @abstractmethod
     def nll_curvature(self, x: Array, y: Array) -> Array:
@@ -124,10 +124,12 @@ class NoiseModel(ABC):
         """Return A(η), so that φ = weight · (A(η) − y η)."""
 
     @abstractmethod
-    def _nll(self, x: Array, y: Array) -> Array: ...
+    def draw(self, x: Array, rng: np.random.Generator) -> Array:
+        """Draw y for an `x` that `sample` has checked."""
 
-    @abstractmethod
-    def _draw(self, x: Array, rng: np.random.Generator) -> Array: ...
+    def _nll(self, x: Array, y: Array) -> Array:
+        """Return φ for one measurement. An override can be exact on the domain's edge."""
+        return self.log_partition(self.link(x)) - y * self.link(x)
 
 
 @dataclass(frozen=True)
@@ -194,7 +196,8 @@ class Poisson(NoiseModel):
     def _nll(self, x: Array, y: Array) -> Array:
         return x - _times_log(y, x)
 
-    def _draw(self, x: Array, rng: np.random.Generator) -> Array:
+    def draw(self, x: Array, rng: np.random.Generator) -> Array:
+        """Draw counts, in stored units."""
         counts = np.asarray(rng.poisson(x))
         return counts if self._counts else self.restore(counts)
 
@@ -257,7 +260,8 @@ class Bernoulli(NoiseModel):
     def _nll(self, x: Array, y: Array) -> Array:
         return -_times_log(y, x) - _times_log(1 - y, 1 - x)
 
-    def _draw(self, x: Array, rng: np.random.Generator) -> Array:
+    def draw(self, x: Array, rng: np.random.Generator) -> Array:
+        """Draw the number of ones."""
         return np.asarray(rng.binomial(self.frames, x))
 
 
@@ -346,5 +350,6 @@ class Speckle(NoiseModel):
         x = np.maximum(x, np.finfo(x.dtype).tiny)
         return np.log(x) + _ratio(y, x)
 
-    def _draw(self, x: Array, rng: np.random.Generator) -> Array:
+    def draw(self, x: Array, rng: np.random.Generator) -> Array:
+        """Draw an intensity, on the stored scale."""
         return self.restore(x * rng.gamma(self.weight, 1 / self.weight, x.shape))

@@ -1,6 +1,7 @@
 """`solve`: the paper's estimator."""
 
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -96,7 +97,7 @@ def solve(
     tau, tol = positive("tau", tau, or_zero=True), positive("tol", tol)
     limit = _MAX_ITERATIONS[solver] if max_iterations is None else max_iterations
     limit, threads = count("max_iterations", limit), thread_count(threads)
-    if np.isscalar(y) and not isinstance(y, str | bytes):
+    if isinstance(y, Real):
         raise ValueError("y is a single number. Pass a signal, an image or a volume.")
     data = DataFit(y, noise, f, mask)
     _check_shape(data.y.shape)

@@ -73,7 +73,7 @@ class GridTerm:
             kind = None
         dtype = np.float64 if kind is None else np.float32
         faint = min(mean, data.noise.domain[1] - mean)
-        if baseline and family != "speckle":  # The model divides by x and by 1 − x.
+        if baseline and box[0] == 0:  # The model divides by x and by 1 − x.
             margin = 1e-9 if kind is None else 1e-7
             box = (margin * faint, min(box[1] - margin, 4 * data._largest))
         # A writable array, or Numba would compile everything again for read-only data.
