@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
@@ -70,30 +70,68 @@ def _hushed(name: str) -> Iterator[None]:
         logger.setLevel(level)
 
 
-def compute_in_order(array: Any, groups: Iterable[list[tuple[int, ...]]]) -> Iterator[list[Any]]:
+def compute_in_order(
+    array: Any, groups: Iterable[list[tuple[int, ...]]], progress: Callable[[int], object]
+) -> Iterator[list[Any]]:
     """Yield the blocks of a Dask array, a group at a time, on the scheduler that is in use."""
     dask = require("dask", "Streaming")
-    cull = require("dask.optimization", "Streaming").cull
     # Optimized once for all groups. Fused group by group, one key would stand for different
     # tasks, which corrupts a scheduler's state.
     (array,) = dask.optimize(array)
     graph = dict(array.__dask_graph__())
     get = dask.base.get_scheduler(collections=[array])
     client: Any = getattr(get, "__self__", None)
-    on_cluster = hasattr(client, "nthreads")
-    # A cluster works on later groups meanwhile, so that no worker idles.
-    ahead = 2 * sum(client.nthreads().values()) if on_cluster else 0
+
+    def submit(keys: list[Any], **options: Any) -> list[Any]:
+        return list(get(dask.optimization.cull(graph, keys)[0], keys, **options))
+
+    wanted = ([(array.name, *index) for index in group] for group in groups)
+    if hasattr(client, "nthreads"):
+        return _on_cluster(client, (submit(keys, sync=False) for keys in wanted), progress)
+    return _on_threads(submit, wanted, progress)
+
+
+def _on_threads(
+    compute: Callable[..., list[Any]],
+    groups: Iterator[list[Any]],
+    progress: Callable[[int], object],
+) -> Iterator[list[Any]]:
+    """Compute enough groups at once to keep every thread busy."""
+    dask = require("dask", "Streaming")
+    threads = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
+    keys: list[Any] = []
+
+    def count(key: Any, block: Any, *_: Any) -> None:
+        if key[0] == keys[0][0]:
+            progress(block.size)
+
+    for first in groups:
+        batch, keys = [first], list(first)
+        while len(keys) < 4 * threads and (group := next(groups, None)):
+            batch.append(group)
+            keys += group
+        with require("dask.callbacks", "Streaming").Callback(posttask=count):
+            blocks = deque(compute(keys))
+        for group in batch:
+            yield [blocks.popleft() for _ in group]
+
+
+def _on_cluster(
+    client: Any, groups: Iterator[list[Any]], progress: Callable[[int], object]
+) -> Iterator[list[Any]]:
+    """Keep later groups of futures at work while the first is fetched and written."""
     pending: deque[list[Any]] = deque()
-    for group in groups:
-        keys = [(array.name, *index) for index in group]
-        if not on_cluster:
-            yield list(get(cull(graph, keys)[0], keys))
-            continue
-        pending.append(get(cull(graph, keys)[0], keys, sync=False))
-        while sum(map(len, pending)) - len(pending[0]) > ahead:
-            yield [_result(client, future) for future in pending.popleft()]
-    while pending:
-        yield [_result(client, future) for future in pending.popleft()]
+    while True:
+        ahead = 2 * max(1, sum(client.nthreads().values()))
+        while sum(map(len, list(pending)[1:])) < ahead and (group := next(groups, None)):
+            pending.append(group)
+        if not pending:
+            return
+        blocks = []
+        for future in pending.popleft():
+            blocks.append(_result(client, future))
+            progress(blocks[-1].size)
+        yield blocks
 
 
 def _result(client: Any, future: Any) -> Any:

@@ -96,6 +96,8 @@ def plan_tiles(
             sides[axis] = min(tile, shape[axis])
         elif window < shape[axis]:
             count = math.ceil(shape[axis] / max(round(window) - 2 * halo, halo))
+            if axis == space[-1] and count > 4:
+                count += count % 2  # A row is computed at once, and cores come in pairs.
             sides[axis] = math.ceil(shape[axis] / count / alignment) * alignment
     for axis in reversed(range(frame_axes)):
         sides[axis] = min(shape[axis], max(1, LEAST_SIDE**2 // math.prod(sides[axis + 1 :])))

@@ -38,7 +38,8 @@ class Slabs:
         edges = [[0, *itertools.accumulate(sizes)] for sizes in self.array.chunks]
         slabs = _slabs(self.array.chunks)
         groups = (list(itertools.product(*slab)) for slab in slabs)
-        for slab, blocks in zip(slabs, compute_in_order(self.array, groups), strict=True):
+        computed = compute_in_order(self.array, groups, self.progress)
+        for slab, blocks in zip(slabs, computed, strict=True):
             window = tuple(slice(e[r.start], e[r.stop]) for e, r in zip(edges, slab, strict=True))
             values = np.empty([part.stop - part.start for part in window], self.dtype)
             for index in reversed(list(itertools.product(*slab))):
@@ -46,7 +47,6 @@ class Slabs:
                 place = tuple(slice(e[i] - w.start, e[i + 1] - w.start) for e, i, w in places)
                 values[place] = with_nan(blocks.pop())
             yield window, values
-            self.progress(values.size)
 
     def whole(self) -> np.ndarray:
         """Gather the image, for formats that are written in one piece."""

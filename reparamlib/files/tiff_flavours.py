@@ -51,7 +51,7 @@ def describe(file: Any, index: int) -> tuple[PixelSize, dict[str, Any] | None, d
         if page.colormap is not None and page.colormap.shape == (3, 256):
             metadata["colormap"] = page.colormap
         elif page.photometric == 0:  # an inverting lookup table
-            metadata["colormap"] = np.tile(np.arange(255, -1, -1, np.uint16) * 257, (3, 1))
+            metadata["colormap"] = np.tile(np.arange(255, -1, -1, dtype=np.uint16) * 257, (3, 1))
         metadata["calibration"] = _pop_calibration(notes, metadata["layout"])
         pixel_size = _imagej_pixel_size(notes, steps) or pixel_size
     else:

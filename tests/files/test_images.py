@@ -104,3 +104,10 @@ def test_a_lazy_image_says_when_its_file_is_gone(tmp_path):
     (tmp_path / "a.zarr").rename(tmp_path / "b.zarr")
     with pytest.raises(FileNotFoundError, match="every worker must see it"):
         picture.data.compute()
+
+
+def test_progress_counts_every_value_once_block_by_block(monkeypatch):
+    monkeypatch.setattr(slabs, "SLAB_VALUES", 30)
+    steps = []
+    assert slabs.Slabs(da.ones((40, 30), chunks=5) + 1, steps.append).whole().sum() == 2400
+    assert steps == [25] * 48
