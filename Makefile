@@ -34,7 +34,7 @@ study: $(VENV)/.has-course ## Recompute the paper's tables
 	$(RUN) reparamlib study --paper-images --out figures/data
 
 bench: $(VENV)/.has-bench ## Time the solver beside its peers
-	$(RUN) benchmarks.solver
+	$(RUN) benchmarks.solver $(ONLY)
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "reparamlib needs Python 3.11 or newer. Name one, as in: make lab PYTHON=python3.12")'

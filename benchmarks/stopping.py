@@ -1,7 +1,7 @@
-"""How far from the minimiser is a solve that says `converged=True`?
+"""Measure how far from the minimiser a solve is when it says `converged=True`.
 
 Draws random problems over every convex pairing, and compares the default stop with a far
-tighter solve in float64. Run: python benchmarks/stopping.py [--problems N] [--solver sparsa]
+tighter solve in float64. Run: python -m benchmarks.stopping [--problems N] [--solver sparsa]
 """
 
 import argparse

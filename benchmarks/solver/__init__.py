@@ -1,0 +1,1 @@
+"""The solver beside its peers. Run `make bench` on an idle machine."""
