@@ -54,11 +54,13 @@ def observe(
         data = noise.standardize(data)
     dtype = np.dtype(np.float32 if data.dtype.kind == "f" and data.itemsize <= 4 else np.float64)
     # float32 holds counts exactly up to 2**24, and halves the memory that a big image takes.
-    narrow = data.dtype.kind != "f" and data.min() >= -(2**24) and data.max() <= 2**24
-    data = data.astype(np.float32 if narrow and _is_plain(noise) else dtype, copy=False)
+    whole = data.dtype.kind != "f" and noise in (Poisson(), Bernoulli())
+    stored, data = data, data.astype(np.float32 if whole else dtype, copy=False)
 
     known = data if valid is None else data[valid]
     low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
+    if whole and high >= 2**24:
+        data = stored.astype(dtype)
     if np.isnan(low):
         valid = ~np.isnan(data) if valid is None else valid & ~np.isnan(data)
         known = data[valid]
@@ -90,11 +92,6 @@ def observe(
         if low < 0:
             values = _clip_intensities(values, low, high, part)
     return Observations(values, valid, dtype, noise, empty)
-
-
-def _is_plain(noise: NoiseModel) -> bool:
-    """Tell whether whole numbers are still whole in model units."""
-    return noise in (Poisson(), Bernoulli())
 
 
 def _array_and_mask(y: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array | None]:

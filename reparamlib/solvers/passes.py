@@ -15,6 +15,7 @@ SWEEPS = 8  # a pass. News travels one pixel a sweep, so this is also a tile's m
 RELAX = 1.9
 _MOST_PIXELS, _MOST_LINES = 552, 128  # in a tile, so that its ring stays in the cache
 _LEAST_WORK = 16_000  # pixels that are worth waking a thread for
+_HEAD_START = 12_000  # pixels that are swept in the time that it takes
 _scratch = threading.local()
 
 
@@ -53,7 +54,11 @@ class Passes:
         # One row of sums for each slab keeps their order of addition the same for any bands.
         self.sums = np.zeros((len(columns), slabs, 5))
         self.tiles = []
-        for band in _cuts(slabs, max(1, min(bands, slabs // (2 * SWEEPS)))):
+        bands = max(1, min(bands, slabs // (2 * SWEEPS)))
+        # The caller takes the first band, and is at work while the other threads still wake up.
+        lead = min(_HEAD_START // (lines * pixels), slabs // 4)
+        for first, last in _cuts(slabs - lead, bands):
+            band = (first and first + lead, last + lead)
             for column, sums in zip(columns, self.sums, strict=True):
                 core = [band, *column]
                 window = [
