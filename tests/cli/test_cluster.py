@@ -1,5 +1,6 @@
 """The command on a real scheduler with worker processes, all on this machine."""
 
+import gc
 import socket
 import threading
 import time
@@ -18,6 +19,14 @@ from reparamlib.cli import main
 from reparamlib.files import slabs, write_image
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+
+
+@pytest.fixture(autouse=True)
+def no_stray_clients():
+    """A client that failed to connect blocks the next cluster if it is collected as that starts."""
+    gc.collect()
+    yield
+    gc.collect()
 
 
 class Killer(SchedulerPlugin):
@@ -54,7 +63,7 @@ def test_the_result_survives_a_killed_worker(tmp_path, monkeypatch):
     np.testing.assert_array_equal(tifffile.imread("remote.tif"), tifffile.imread("local.tif"))
 
 
-def test_no_scheduler_and_no_workers_get_plain_errors():
+def test_no_scheduler_gets_a_plain_error():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -65,6 +74,9 @@ def test_no_scheduler_and_no_workers_get_plain_errors():
             pass
     with pytest.raises(ValueError, match="not a scheduler's address"), connect("tcp://127.0.0.1:x"):
         pass
+
+
+def test_no_workers_get_a_plain_error():
     with (
         LocalCluster(n_workers=0, **LOCAL) as cluster,
         pytest.raises(ConnectionError, match="no w"),
