@@ -27,13 +27,9 @@ def rival_error(name: str, row: list[Case]) -> float:
     return float(path.read_text())
 
 
-def our_errors(row: list[Case]) -> list[float]:
-    """Return the mean errors of `denoise` on a row: of its first stage, and of its picture."""
-    errors = []
-    for case in row:
-        out = rl.denoise(case.y, case.noise)
-        errors.append([case.error(out.recipe.f(out.theta)), case.error(out.image)])
-    return np.mean(errors, axis=0).tolist()
+def our_error(row: list[Case], refine: bool = True) -> float:
+    """Return the mean error of `denoise` on a row."""
+    return float(np.mean([c.error(rl.denoise(c.y, c.noise, refine=refine).image) for c in row]))
 
 
 def rows() -> dict[str, list[Case]]:
@@ -47,7 +43,7 @@ def write_table() -> None:
     print("| " + " | ".join(lines[0]) + " |\n" + "|---" * len(lines[0]) + "|")
     for title, row in rows().items():
         errors = [rival_error(name, row) for name in rivals.RIVALS]
-        errors += our_errors(row)
+        errors += [our_error(row, refine=False), our_error(row)]
         lines.append([title, *(f"{error:.4f}" for error in errors)])
         cells = (f"**{e:.4f}**" if e == min(errors) else f"{e:.4f}" for e in errors)
         print(f"| {title} | " + " | ".join(cells) + " |", flush=True)

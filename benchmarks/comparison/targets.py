@@ -1,6 +1,7 @@
 """What `denoise` is held to, each measured and set beside its limit."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from reparamlib.files.samples import SAMPLES, sample_path
 
 from . import cases
 from .cases import Case
-from .table import our_errors, rival_error
+from .table import our_error, rival_error
 
 LIMITS = {
     "Ten images, Poisson mean 5": 0.100,
@@ -30,18 +31,17 @@ def _report(title: str, value: float, limit: float) -> bool:
     return met
 
 
-def _errors(case: Case) -> tuple[float, float, float]:
-    """Return the errors of the picture, of the first stage, and of that at its best τ."""
-    out = rl.denoise(case.y, case.noise)
-    f = out.recipe.f
-    errors = {0: case.error(f(out.theta))}
+def _chosen_and_best(case: Case) -> tuple[float, float]:
+    """Return the first stage's error at the chosen τ, and at the best for its k and regularizer."""
+    out = rl.denoise(case.y, case.noise, refine=False)
+    errors = {0: case.error(out.image)}
     for step in (1, -1):
         n = 0
         while errors[n] == min(errors.values()):
             n += step
-            fit = rl.solve(case.y, case.noise, f, out.tau * 1.06**n, out.regularizer)
+            fit = replace(out.recipe, tau=out.tau * 1.06**n).apply(case.y)
             errors[n] = case.error(fit.image)
-    return case.error(out.image), errors[0], min(errors.values())
+    return errors[0], min(errors.values())
 
 
 def radar_scenes() -> dict[str, tuple[np.ndarray, rl.Speckle]]:
@@ -73,13 +73,15 @@ def check_targets() -> bool:
     print("| Target | Measured | Limit | |\n|---|---|---|---|")
     met = []
     for title, limit in LIMITS.items():
-        final, chosen, best = np.mean([_errors(case) for case in rows[title]], axis=0)
-        met.append(_report(title, final, limit))
+        met.append(_report(title, our_error(rows[title]), limit))
         if title.startswith("Ten images"):
-            met.append(_report("  with `refine=False`, error / best τ's", chosen / best, 1.01))
+            chosen, best = np.mean([_chosen_and_best(case) for case in rows[title]], axis=0)
+            met.append(
+                _report("The same with `refine=False`, error / best τ's", chosen / best, 1.01)
+            )
     for title in ("Dim cells, one bit", "Chandra"):
         blur = rival_error("blur", rows[title])
-        met.append(_report(f"{title}, against a tuned blur", our_errors(rows[title])[1], blur))
+        met.append(_report(f"{title}, against a tuned blur", our_error(rows[title]), blur))
     for name, (y, noise) in radar_scenes().items():
         ratio, level = radar_bias(y, rl.denoise(y, noise))
         met.append(_report(f"`{name}`: mean of y/x̂, distance from 1", ratio, 0.02))

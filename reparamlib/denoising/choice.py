@@ -10,7 +10,7 @@ from ..regularizers import TV, Huber, Regularizer
 from .blending import choose_refinement
 from .diagnostics import check_counts
 from .holdout import split
-from .looks import complete_speckle, has_long_tail
+from .looks import complete_speckle, long_tail
 from .patches import Sample
 from .recipe import Recipe
 from .selection import Scene, Selection, Setting, reparameterization
@@ -69,17 +69,18 @@ def recipe_for(
         setting = search.choose(setting, free_k=k is None)
         validation = search.curve(setting)
     if folds and refine:
-        if isinstance(sample.noise, Speckle) and not any(correlation) and has_long_tail(sample):
+        if not any(correlation) and (looks := long_tail(sample)):
             # A split of the looks would take all the grain that they do not explain for detail.
             folds = split(sample, correlation, generator, whole=True)
             search = Selection(scene, folds, tau, regularizer, threads)
+            scene = replace(scene, noise=Speckle(looks))
         fits = search.fit(setting)
         # A τ that flattens the picture was given to get the mean, and nothing should undo that.
         flat = all(np.ptp(x) <= 0.01 * x.mean() for x in fits[0])
         if tau is None or not flat:
             stage = choose_refinement(scene, folds, fits, correlation, threads)
     f, tau, regularizer = search.arguments(setting)
-    reach = 24 * tau * scene.deviation(f)
+    reach = 24 * tau * search.scene.deviation(f)
     return Recipe(
         sample.noise,
         reparameterization(sample.noise, setting.k / unit if k is None else k),

@@ -15,6 +15,7 @@ from .diagnostics import NoiseModelWarning
 from .patches import Sample
 
 _QUANTILE = 0.8
+_TAIL = 0.985
 _LAGS = (1, 2, 3, 5)
 _FEWEST_PAIRS = 400
 _LOOKS = np.geomspace(0.2, 1e5, 200)
@@ -83,23 +84,27 @@ def measure_speckle(sample: Sample) -> tuple[float | None, tuple[float, ...]]:
         correlations.append(float(correlation))
     if not levels:
         return None, tuple(correlations)
-    looks = np.interp(-np.log(np.mean(levels)), -np.log(_expected(_LOOKS)), np.log(_LOOKS))
-    return float(f"{np.exp(looks):.3g}"), tuple(round(c, 2) for c in correlations)
+    return _looks_for(float(np.mean(levels))), tuple(round(c, 2) for c in correlations)
 
 
-def has_long_tail(sample: Sample) -> bool:
-    """Tell whether neighbours differ wildly more often than the looks allow.
+def _looks_for(contrast: float, quantile: float = _QUANTILE) -> float:
+    logs = np.interp(-np.log(contrast), -np.log(_expected(_LOOKS, quantile)), np.log(_LOOKS))
+    return float(f"{np.exp(logs):.3g}")
+
+
+def long_tail(sample: Sample) -> float | None:
+    """Return the looks that would explain the wildest neighbours, if well under those in use.
 
     Many looks are not judged: beside so little noise, any fine detail would count.
     """
-    looks, axis = sample.noise.weight, 1 + int(np.argmax(sample.values.shape[1:]))
-    (first, second, *_), pairs = _contrasts(
-        sample, sample.scored & (sample.values > 0), axis, 0.985
-    )
-    level = first - max(second - first, 0) / 2
-    return bool(
-        looks < 10 and pairs > 10 * _FEWEST_PAIRS and level > _expected(0.85 * looks, 0.985)
-    )
+    if not isinstance(sample.noise, Speckle) or sample.noise.weight >= 10:
+        return None
+    usable, axis = sample.scored & (sample.values > 0), 1 + int(np.argmax(sample.values.shape[1:]))
+    (first, second, *_), pairs = _contrasts(sample, usable, axis, _TAIL)
+    if pairs < 10 * _FEWEST_PAIRS or first == 0:
+        return None
+    looks = _looks_for(first - np.clip(second - first, 0, first) / 2, _TAIL)
+    return looks if looks < 0.85 * sample.noise.weight else None
 
 
 def complete_speckle(sample: Sample) -> tuple[Speckle, tuple[float, ...]]:

@@ -16,9 +16,8 @@ from .recipe import Validation, fit_channels, stack_fits
 from .smoothing import anchor_holes, local_mean
 
 _TAU_STEP = 1.3
-_SPECKLE_SHIFT = 3
 _TAU_RUNGS = range(-16, 17)
-_ROUNDINGS = (0.0, 0.008, 0.02, 0.05, 0.125, 0.3)  # Huber's δ in deviations of the noise; 0 is TV
+_ROUNDINGS = (0.0, 0.02, 0.05, 0.125, 0.3)  # Huber's δ in deviations of the noise; 0 is TV
 
 
 def reparameterization(noise: NoiseModel, k: float) -> Reparameterization:
@@ -80,19 +79,16 @@ class Scene:
         x = x.astype(float)
         if isinstance(self.noise, Bernoulli):
             return (x - held_out) ** 2
+        x, held_out = x + self.level, held_out + self.level
         if isinstance(self.noise, Poisson):
-            x, held_out = x + self.level, held_out + self.level
             return x - held_out - held_out * np.log(x / held_out)
-        shift = _SPECKLE_SHIFT * self.level
-        return np.log(x + shift) + (held_out + shift) / (x + shift)
+        return np.log(x) + held_out / x
 
     def curvature(self, x: Array) -> Array:
         """Return the expected second derivative of `loss`, up to a factor."""
         if isinstance(self.noise, Bernoulli):
             return np.ones_like(x)
-        if isinstance(self.noise, Poisson):
-            return 1 / (x + self.level)
-        return (x + _SPECKLE_SHIFT * self.level) ** -2
+        return 1 / self.noise.variance_function(x + self.level)
 
 
 @dataclass(frozen=True)
@@ -184,7 +180,7 @@ class Selection:
         best = self._tune_strength(start, 1)
         if self.regularizer is None:
             rounded = [replace(best, rounding=rounding) for rounding in _ROUNDINGS]
-            best = rounded[_descend(lambda n: self.score(rounded[n]), 3, range(len(rounded)))]
+            best = rounded[_descend(lambda n: self.score(rounded[n]), 2, range(len(rounded)))]
         if free_k:
             bent = [replace(best, k=k) for k in self.scene.ks]
             best = bent[_descend(lambda n: self.score(bent[n]), 1, range(len(bent)))]

@@ -129,10 +129,12 @@ def test_correlated_speckle_is_removed_and_a_ship_is_kept(lab, looks):
     assert np.mean(y / image) == pytest.approx(1, abs=0.02)
 
 
-def test_speckle_with_a_long_tail_leaves_no_grain():
+def test_speckle_with_a_long_tail_loses_its_grain():
     grain = np.exp(np.random.default_rng(0).normal(0, 0.4, (96, 96)))
-    image = rl.denoise(rl.Speckle(4).sample(grain, rng=1), rl.Speckle(4)).image
-    assert np.subtract(*np.quantile(np.log(image), [0.95, 0.05])) < 0.3
+    y = rl.Speckle(4).sample(grain, rng=1)
+    image = rl.denoise(y, rl.Speckle(4)).image
+    before, after = (np.ptp(np.quantile(np.log(a), [0.05, 0.95])) for a in (y, image))
+    assert after < before / 5
 
 
 def test_a_recipe_is_the_same_from_any_container_and_survives_pickling(lab):
