@@ -85,9 +85,9 @@ def summary(results: "Results") -> str:
         if setting != EXTRAS:
             baseline, best = results.baseline(setting), best_method(results.curve(setting))
             gain, stderr = best.gain_over(baseline)
-            spread = f" +- {stderr:.1%}" if stderr >= 0 else ""
+            spread = f" +- {stderr:.2%}" if stderr >= 0 else ""
             lines.append(
                 f"{setting:22}{baseline.value:9.4f}{best.method.k:8g}{best.value:9.4f}"
-                f"{gain:8.1%}{spread}"
+                f"{gain:8.2%}{spread}"
             )
     return "\n".join(lines)
