@@ -66,7 +66,7 @@ class Speedometer:
         # No data hold θ inside a hole, so it settles slowly, and drags its rim along.
         self.caution = min(2, 1 + 3 * (1 - data._pixels / data.y.size))
         # Heavy smoothing makes wide flat areas, which take this many more sweeps to level out.
-        self.delay = min(32 * max(tau / data._precision - 1, 0), 2 * max(data.y.shape))
+        self.delay = min(128 * max(tau / data._precision - 1, 0), 2 * max(data.y.shape))
 
     def remaining(self, speed: float, sweeps: int, pace: float) -> float:
         """Note the distance moved in a sweep, after each pass, and return the estimate."""
