@@ -1,7 +1,7 @@
 """Measure how far from the minimiser a solve is when it says `converged=True`.
 
-Draws random problems over every convex pairing, and compares the default stop with a far
-tighter solve in float64. Run: python -m benchmarks.stopping [--problems N] [--solver sparsa]
+Draws random problems over every convex pairing, and compares the default stop with a solve
+at a twentieth of the tolerance. Run: python -m benchmarks.stopping [--problems N] [--solver sparsa]
 """
 
 import argparse
@@ -13,14 +13,14 @@ from skimage.transform import resize
 
 import reparamlib as rl
 
-SCENES = ["camera", "brick", "cell", "text", "hubble_deep_field", "shepp_logan_phantom"]
-SHAPES = [(160, 160), (160, 160), (97, 211), (20_000,), (24, 32, 32)]
+SCENES = ["camera", "brick", "cell", "text", "hubble_deep_field", "shepp_logan_phantom", "flat"]
+SHAPES = [(160, 160), (384, 384), (97, 211), (20_000,), (24, 32, 32)]
 
 
 def scene(rng: np.random.Generator) -> tuple[str, np.ndarray]:
     """Return a bundled picture, cut into a signal, an image or a volume."""
     name, shape = str(rng.choice(SCENES)), SHAPES[rng.integers(len(SHAPES))]
-    picture = getattr(skimage.data, name)().astype(float)
+    picture = np.ones((9, 9)) if name == "flat" else getattr(skimage.data, name)().astype(float)
     picture = picture.mean(axis=2) if picture.ndim == 3 else picture
     if len(shape) == 3:
         flat = resize(picture, (64, 64), order=0)
@@ -75,7 +75,8 @@ def main() -> None:
     for i in range(options.problems):
         label, arguments = problem(np.random.default_rng([options.seed, i]))
         fit = rl.solve(**arguments, solver=options.solver)
-        exact = rl.solve(**arguments, tol=4e-5, max_iterations=8000).image
+        longer = max(3000, 4 * fit.iterations * (options.solver == "newton"))
+        exact = rl.solve(**arguments, tol=1e-4, max_iterations=longer).image
         distance = np.sqrt(np.nansum((fit.image - exact) ** 2) / np.nansum(exact**2))
         if fit.converged:
             distances.append(distance)

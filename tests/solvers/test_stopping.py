@@ -55,6 +55,11 @@ def test_sparsa_beside_newton(case):
     assert distance(rl.solve(*problem, solver="sparsa").image, exact) < 2e-3
 
 
+def test_a_wide_flat_field_is_not_left_with_slow_ripples():
+    problem = POISSON.sample(np.full((401, 383), 3.0), 0), POISSON, rl.LogExp(0.3), 0.4
+    assert distance(rl.solve(*problem).image, rl.solve(*problem, tol=4e-4).image) < 1.5e-3
+
+
 def test_bright_data_are_denoised_although_they_start_within_the_tolerance():
     x = np.full((64, 64), 1e6)
     x[16:48, 16:48] *= 2
