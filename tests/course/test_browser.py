@@ -37,12 +37,8 @@ def test_notebook(lab, name):
         expect(notebook.locator(".jupyter-widgets")).to_have_count(0)
 
         run_all(page)
-        expect(notebook.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(
-            0
-        )
-        expect(notebook.locator("[data-mime-type='application/vnd.jupyter.error']")).to_have_count(
-            0
-        )
+        complaints = notebook.locator("[data-mime-type$='.stderr'], [data-mime-type$='.error']")
+        assert complaints.all_inner_texts() == []
         figures = notebook.locator(".live-figure")
         expect(figures).to_have_count(
             source.count("course.live(") + source.count("course.Workbench(")
