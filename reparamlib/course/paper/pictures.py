@@ -30,9 +30,8 @@ def implicit_row(noise: str) -> list[Map]:
         theta = f.inverse(x)
         cost = np.abs(theta - theta[:, None])
         title = type(f).__name__ + (f", k = {f.k:g}" if hasattr(f, "k") else "")
-        labels = {"xlabel": f"x₁ ({UNITS[noise]})", "ylabel": "x₂"}
-        unit = "|θ₁ − θ₂| ÷ its maximum"
-        row.append(Map(x, x, cost / cost.max(), title, unit=unit, **labels))
+        xlabel, unit = f"x₁ ({UNITS[noise]})", "|θ₁ − θ₂| ÷ its maximum"
+        row.append(Map(x, x, cost / cost.max(), title, xlabel=xlabel, ylabel="x₂", unit=unit))
     return row
 
 
