@@ -58,13 +58,13 @@ def radar_scenes() -> dict[str, tuple[np.ndarray, rl.Speckle]]:
     return scenes
 
 
-def radar_bias(y: np.ndarray, out: rl.Denoised) -> tuple[float, float]:
-    """Return |mean(y / x̂) − 1|, and the worst change in dB of the five flattest 32 x 32 areas."""
+def radar_bias(y: np.ndarray, out: rl.Denoised) -> tuple[float, float, float]:
+    """Return |mean(y / x̂) − 1|, the worst dB change of five flat areas, and mean x̂ / mean y."""
     seen, x = out.noise.standardize(y), out.noise.standardize(out.image)
     before, after = (view_as_windows(a, 32, 32).reshape(-1, 32 * 32) for a in (seen, x))
     flattest = np.argsort(before.std(axis=1) / before.mean(axis=1))[:5]
     change = 10 * np.log10(after[flattest].mean(axis=1) / before[flattest].mean(axis=1))
-    return abs(np.nanmean(seen / x) - 1), np.abs(change).max()
+    return abs(np.nanmean(seen / x) - 1), np.abs(change).max(), np.nanmean(x) / np.nanmean(seen)
 
 
 def check_targets() -> bool:
@@ -83,7 +83,8 @@ def check_targets() -> bool:
         blur = rival_error("blur", rows[title])
         met.append(_report(f"{title}, against a tuned blur", our_error(rows[title]), blur))
     for name, (y, noise) in radar_scenes().items():
-        ratio, level = radar_bias(y, rl.denoise(y, noise))
+        ratio, level, kept = radar_bias(y, rl.denoise(y, noise))
         met.append(_report(f"`{name}`: mean of y/x̂, distance from 1", ratio, 0.02))
         met.append(_report(f"`{name}`: change of flat areas, dB", level, 0.2))
+        print(f"| `{name}`: mean of x̂ / mean of y | {kept:.3f} | none | |")
     return all(met)
