@@ -83,7 +83,7 @@ def exercise_3(best_k: Any) -> str:
                 ),
                 (_pick(lambda t, _: t.error[-1]), "That is the best k with no budget at all."),
                 (
-                    _pick(lambda t, budget: t.error[np.sum(t.seconds[:-1] < budget)]),
+                    _pick(lambda t, budget: t.error[int(sum(t.seconds[:-1] < budget))]),
                     "You counted the iteration that is still running when time is up.",
                 ),
             ],
