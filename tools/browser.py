@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -113,9 +113,9 @@ def _address(server: subprocess.Popen[bytes], home: Path) -> str:
     for _ in range(1200):
         if server.poll() is not None:
             break
-        if "is running at" in (home / "log").read_text():
-            (file,) = (home / "jupyter_runtime").glob("jpserver-*.json")
-            return json.loads(file.read_text())["url"]
+        for file in (home / "jupyter_runtime").glob("jpserver-*.json"):
+            with suppress(json.JSONDecodeError):  # It may be half written.
+                return json.loads(file.read_text())["url"]
         time.sleep(0.1)
     raise RuntimeError(f"JupyterLab did not start:\n{(home / 'log').read_text()}")
 
