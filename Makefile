@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 RUN := "$(BIN)/python" -m
 
-.PHONY: lab test lint notebooks html figures study bench
+.PHONY: lab test lint notebooks html figures study bench compare
 
 lab: $(VENV)/.has-course ## Open the course in JupyterLab
 	$(RUN) jupyterlab notebooks/00_tour.ipynb $$([ "$$(id -u)" = 0 ] && echo --allow-root) $(ARGS)
@@ -29,12 +29,18 @@ html: $(VENV)/.has-course ## Export the course to site/
 figures: $(VENV)/.has-course ## Redraw the figures from the tables in figures/data
 	$(RUN) reparamlib.course.paper
 	$(RUN) tools.reproduction
+	$(RUN) benchmarks.comparison figure
+	$(RUN) tools.cover
 
 study: $(VENV)/.has-course ## Recompute the paper's tables
 	$(RUN) reparamlib study --paper-images --out figures/data
 
 bench: $(VENV)/.has-bench ## Time the solver beside its peers
 	$(RUN) benchmarks.solver $(ONLY)
+
+compare: $(VENV)/.has-course ## Recompute the comparison of denoise with other methods
+	$(RUN) benchmarks.comparison table
+	$(RUN) benchmarks.comparison targets
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "reparamlib needs Python 3.11 or newer. Name one, as in: make lab PYTHON=python3.12")'
