@@ -40,6 +40,8 @@ class Quadratics(NamedTuple):
 class Regularizer(ABC):
     """A convex penalty ρ(θ). To define one, subclass `AnalysisRegularizer`."""
 
+    _batch = 4  # sweeps that are worth one renewal of the quadratics
+
     def __call__(self, theta: ArrayLike) -> float:
         """Return ρ(θ)."""
         return self.value(theta)

@@ -32,6 +32,7 @@ class TGV(Regularizer):
     """
 
     ratio: float = 2.0
+    _batch = 16
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ratio", positive("ratio", self.ratio))

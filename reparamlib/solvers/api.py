@@ -63,7 +63,7 @@ def solve(
     tol : float
         The distance from the exact minimiser, ‖x̂ − x*‖/‖x*‖ in model units, at which to stop.
     max_iterations : int, optional
-        The most iterations: by default 20,000 for `newton`, which rounds up to a multiple of 8,
+        The most iterations: by default 20,000 for `newton`, which finishes its batch of sweeps,
         and 5,000 for `sparsa`.
     record : bool
         Whether to keep a `History`. It costs time.

@@ -8,21 +8,19 @@ from .grid import GridTerm, from_grid, to_grid
 from .problem import Problem, Solution, Start, smooth_start
 from .stopping import Trail
 
-SWEEPS = 8
-
 
 def general(problem: Problem, term: GridTerm, start: Start) -> Solution:
     """Renew the quadratics and let the regularizer sweep, until the image stops moving."""
     theta = smooth_start(problem.data) if start.theta is None else start.theta
     theta, dual = np.clip(theta, *term.box).astype(term.y.dtype), start.dual
-    trail = Trail(problem.data, problem.tol, least=min(256, max(32, 2**17 // theta.size)))
-    sweeps, converged = 0, False
+    trail = Trail(problem.data, problem.tol, least=min(256, max(24, 2**17 // theta.size)))
+    sweeps, converged, batch = 0, False, problem.regularizer._batch
     while not converged and sweeps < problem.max_iterations:
         model = _quadratics(term, theta, problem.regularizer._pace(sweeps))
-        theta, dual = problem.regularizer._sweeps(theta, dual, model, SWEEPS)
-        sweeps += SWEEPS
+        theta, dual = problem.regularizer._sweeps(theta, dual, model, batch)
+        sweeps += batch
         if problem.observer:
-            problem.observer(theta, np.nan, SWEEPS)
+            problem.observer(theta, np.nan, batch)
         converged = trail.arrived(theta, sweeps)
     return Solution(theta, dual, sweeps, converged)
 

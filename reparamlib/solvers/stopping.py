@@ -74,6 +74,6 @@ class Speedometer:
         earlier = self.products[(len(self.products) - 1) // 2] if self.products else 0.0
         self.products.append(product)
         # The product should have halved since sweep n/2. Long steps of θ slow p down.
-        stalling = min(max(1.8 * product / earlier, 0.9), 2) if earlier else 4
+        stalling = min(max(1.6 * product / earlier, 0.75), 2) if earlier else 4
         long_steps = min(max(pace * sweeps / 4, 1), 4) ** 0.5
         return product * stalling * long_steps * self.caution * (1 + self.delay / sweeps)
