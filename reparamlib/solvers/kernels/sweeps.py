@@ -86,9 +86,8 @@ def _descend(line: Array, j: int, flow: Any, relax: Any) -> Any:
     return ahead
 
 
-@kernel(**INNER)
-def _flat(line: Array, above: Array, n: int, relax: Any, delta: Any, inside: Any) -> None:
-    """Update θ on a line of an image, and p on the line above it."""
+@kernel(inline="always")
+def _flat_loop(line: Array, above: Array, n: int, relax: Any, delta: Any, inside: Any) -> None:
     stay = ONE - relax
     for j in range(n):
         flow = line[DOWN + j] - above[DOWN + j] + (line[RIGHT + j] - line[RIGHT - 1 + j])
@@ -101,6 +100,15 @@ def _flat(line: Array, above: Array, n: int, relax: Any, delta: Any, inside: Any
         above[DOWN + j] = stay * above[DOWN + j] + shrink * down
         above[RIGHT + j] = stay * above[RIGHT + j] + shrink * right
     line[AHEAD + n] = line[AHEAD + n - 1]
+
+
+@kernel(**INNER)
+def _flat(line: Array, above: Array, n: int, relax: Any, delta: Any, inside: Any) -> None:
+    """Update θ on a line of an image, and p on the line above it."""
+    if delta == 0 and inside == 1:  # Constants let the compiler trim the commonest case.
+        _flat_loop(line, above, n, relax, ZERO, ONE)
+    else:
+        _flat_loop(line, above, n, relax, delta, inside)
 
 
 @kernel(**INNER)
@@ -186,6 +194,7 @@ def one_pass(
     start, stop = core[2, 0], core[2, 1]
     depth, sweeps = len(ring) - 1, len(ring) - 3
     delta, unit, one = numbers[DELTA], numbers[UNIT], np.sign(numbers[RELAX])
+    sampled = 3 if len(y) >= 128 else 1
     for front in range(slabs + sweeps):
         for i in range(lines if front < slabs else 0):
             line, at = ring[front % depth, i], (top + front, first + i)
@@ -228,5 +237,6 @@ def one_pass(
             _store_primal(line, old, unit, out, sums[done])
             for row in range(1, len(source)):
                 new, old = line[THETA + row * WIDTH :], source[row, done, i][start:stop]
-                sums[done, DUAL] += _dual_energy(new, old, line[SIGMA:])
+                if done % sampled == 0:  # It only steers the pace, so a sample of slabs will do.
+                    sums[done, DUAL] += sampled * _dual_energy(new, old, line[SIGMA:])
                 _copy(new, target[row, done, i][start:stop])
