@@ -1,6 +1,8 @@
 """Split noisy data into a part to fit and an independent part to score the fit against."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -26,10 +28,23 @@ class Fold:
     test: Array  # flat
 
 
+def _drawn(values: Array, draw: Callable[..., Array], *parameters: Array) -> Array:
+    """Draw a number for each pixel, the same for that pixel however the image is transposed."""
+
+    def key(axis: int) -> tuple[int, list[float]]:
+        profile = np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).sum(1, dtype=float)
+        return len(profile), profile.tolist()
+
+    order = [0, *sorted(range(1, values.ndim), key=key)]
+    turned = [parameter.transpose(order) for parameter in parameters]
+    return draw(*turned, size=values.transpose(order).shape).transpose(np.argsort(order)).copy()
+
+
 def _thin_counts(sample: Sample, rng: np.random.Generator) -> tuple[Array, float]:
     """Hold out each photon by the toss of a coin."""
     photons = np.clip(np.rint(sample.values, dtype=float), 1, 2.0**53).astype(np.int64)
-    return sample.values * (rng.binomial(photons, _HELD) / photons), _HELD
+    held = _drawn(sample.values, partial(rng.binomial, p=_HELD), photons)
+    return sample.values * (held / photons), _HELD
 
 
 def _thin_frames(sample: Sample, rng: np.random.Generator) -> tuple[Array, float]:
@@ -37,7 +52,7 @@ def _thin_frames(sample: Sample, rng: np.random.Generator) -> tuple[Array, float
     frames = int(sample.noise.weight)
     held = round(_HELD * frames)
     ones = np.rint(sample.values.astype(float) * frames).astype(np.int64)
-    drawn = rng.hypergeometric(ones, frames - ones, held)
+    drawn = _drawn(sample.values, partial(rng.hypergeometric, nsample=held), ones, frames - ones)
     return sample.values * (drawn / np.maximum(ones, 1)), held / frames
 
 
@@ -56,7 +71,7 @@ def _thin_looks(
     looks = sample.noise.weight
     normal = np.linspace(-5, 5, 401)
     shares = betaincinv(_HELD * looks, (1 - _HELD) * looks, ndtr(normal))
-    field = rng.standard_normal(sample.values.shape)
+    field = _drawn(sample.values, rng.standard_normal)
     for axis, rho in enumerate(correlation, start=1):
         if rho > 0:
             wanted = _before_mapping(normal, shares, _CAUTION * rho * (looks + 1) / (looks + rho))
@@ -105,7 +120,7 @@ def split(
         scored = scored & _away_from_targets(sample)
     # One bit cannot be split.
     if whole or (isinstance(noise, Bernoulli) and not 4 <= noise.frames < 10**9):
-        turn = rng.integers(_MOST_FOLDS, size=values.shape)
+        turn = _drawn(values, partial(rng.integers, _MOST_FOLDS))
         kept = [sample.valid & (turn != n) for n in range(count)]
         factor = (1 - 1 / _MOST_FOLDS) ** 0.5
         train = values.astype(np.float32)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from pairings import distance, observed
 
 import reparamlib as rl
 from reparamlib.denoising.holdout import split
@@ -48,3 +49,14 @@ def test_the_sample_of_a_big_scene_is_small_and_finds_a_small_island():
     assert (
         take_sample([np.ones_like(y)], rl.Poisson(), [None], None, check=False).valid.size == PIXELS
     )
+
+
+@pytest.mark.parametrize("shape", [(48, 64), (56, 56)], ids=str)
+@pytest.mark.parametrize(
+    "noise", [rl.Poisson(), rl.Bernoulli(), rl.Bernoulli(8), rl.Speckle(3)], ids=str
+)
+def test_a_transposed_image_gets_the_same_settings(noise, shape):
+    y = observed(noise, shape)
+    upright, turned = (rl.denoise(image, noise, refine=False) for image in (y, y.T))
+    assert turned.tau == pytest.approx(upright.tau, rel=5e-3)
+    assert distance(turned.image.T, upright.image) < 2e-3
