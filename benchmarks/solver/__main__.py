@@ -3,6 +3,8 @@
 import os
 import platform
 import sys
+from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
@@ -15,48 +17,48 @@ from .problems import distance, photograph, problems, seconds
 CORES = os.cpu_count()
 
 
-def _ours(problem: tuple, repeats: int = 15) -> list[float]:
-    calls = (lambda n=threads: rl.solve(*problem, threads=n) for threads in (1, CORES))
-    return seconds(*calls, repeats=repeats)
+def _race(problem: tuple, peer: Callable[[], float], rounds: int) -> np.ndarray:
+    """Return the median times of a peer, and of ours on one thread and on all, taking turns."""
+    calls = [lambda n=threads: rl.solve(*problem, threads=n) for threads in (1, CORES)]
+    repeats = 9 if type(problem[-1]) in (rl.TV, rl.Huber) else 1
+    return np.median([[peer(), *seconds(*calls, repeats=repeats)] for _ in range(rounds)], axis=0)
 
 
-def _ratios(theirs: float, ours: list[float]) -> str:
-    if theirs == np.inf:
-        return f"over {peers.PATIENCE} s | " + " | ".join(
-            f"over {peers.PATIENCE / t:.0f}×" for t in ours
-        )
-    return f"{theirs * 1e3:,.0f} ms | " + " | ".join(f"{theirs / t:.1f}×" for t in ours)
+def _row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def _columns(times: np.ndarray) -> list[str]:
+    theirs, over = min(times[0], peers.PATIENCE), "over " * bool(times[0] == np.inf)
+    ours = [f"{t * 1e3:,.0f} ms, {over}{theirs / t:.1f}×" for t in times[1:]]
+    return [f"{over}{theirs * 1e3:,.0f} ms", *ours]
 
 
 def rivals() -> None:
     """Time the three peers at 10 photons a pixel."""
     main, baseline = (problems()[name] for name in ("10 photons", "10 photons, baseline"))
-    print(f"| Peer | Its time | 1 thread | {CORES} threads |\n|---|---|---|---|")
-    for name, peer, problem in [
-        ("NumPy SpaRSA", peers.sparsa, main),
-        ("PyProximal", peers.primal_dual, baseline),
-    ]:
-        exact = rl.solve(*problem, tol=1e-4).image
-        print(
-            f"| {name} | {_ratios(min(peer(problem, exact) for _ in range(2)), _ours(problem))} |"
-        )
+    exact, exact_baseline = (rl.solve(*problem, tol=1e-4).image for problem in (main, baseline))
+    races = {
+        "NumPy SpaRSA": (main, lambda: peers.sparsa(main, exact), 5),
+        "PyProximal": (baseline, peers.primal_dual(baseline, exact_baseline), 5),
+    }
     for dtype in (np.float64, np.float32):
-        (theirs,) = seconds(peers.chambolle(main.y, 10 * photograph(), dtype))
-        print(f"| scikit-image, {dtype.__name__} | {_ratios(theirs, _ours(main))} |")
+        call = peers.chambolle(main.y, 10 * photograph(), dtype)
+        races[f"scikit-image, {dtype.__name__}"] = main, lambda c=call: seconds(c, repeats=3)[0], 9
+    _row("Peer", "Its time", "Ours, 1 thread", f"Ours, {CORES} threads")
+    _row(*["---"] * 4)
+    for name, race in races.items():
+        _row(name, *_columns(_race(*race)))
 
 
 def cases() -> None:
     """Time every kind of problem, beside SpaRSA."""
-    print(f"| Problem | Sweeps | Distance | 1 thread | {CORES} threads | SpaRSA | Ratio |")
-    print("|---" * 7 + "|")
+    _row("Problem", "Sweeps", "Distance", "SpaRSA", "Ours, 1 thread", f"Ours, {CORES} threads")
+    _row(*["---"] * 6)
     for name, problem in problems().items():
         fit, exact = rl.solve(*problem), rl.solve(*problem, tol=2e-4).image
-        one, many = _ours(problem, 9 if type(problem.regularizer) in (rl.TV, rl.Huber) else 1)
-        print(
-            f"| {name} | {fit.iterations} | {distance(fit.image, exact):.2%} | {one * 1e3:,.0f} ms "
-            f"| {many * 1e3:,.0f} ms | {_ratios(peers.sparsa(problem, exact), [one])} |",
-            flush=True,
-        )
+        times = _race(problem, partial(peers.sparsa, problem, exact), rounds=1)
+        _row(name, fit.iterations, f"{distance(fit.image, exact):.2%}", *_columns(times))
 
 
 PARTS = {

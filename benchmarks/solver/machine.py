@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,15 +26,18 @@ ONE_SWEEP = "from benchmarks.solver.machine import sweep; print(sweep(512))"
 def scaling() -> None:
     """Compare 4,096² with 512², in time and in memory."""
     small, large = photons(), photons(4096)
-    times = {}
-    for threads in (1, os.cpu_count()):
-        (little,) = seconds(lambda n=threads: rl.solve(*small, threads=n))
-        (times[threads],) = seconds(lambda n=threads: rl.solve(*large, threads=n), repeats=3)
-        print(
-            f"{threads} thread(s): 4,096² takes {times[threads]:.2f} s, "
-            f"{times[threads] / little / 64:.2f} times as long a pixel as 512²"
-        )
-    print(f"All threads at 4,096²: {times[1] / times[threads]:.2f} times one")
+
+    def run(problem: tuple, times: int, threads: int | None) -> Callable[[], object]:
+        return lambda: all(rl.solve(*problem, threads=threads).converged for _ in range(times))
+
+    # 64 small solves hold as many pixels as a large one, and meet as much of the machine's noise.
+    calls = [run(*job, threads) for threads in (1, None) for job in ((small, 64), (large, 1))]
+    one_small, one_large, all_small, all_large = seconds(*calls, repeats=5)
+    print(
+        f"4,096² on one thread: {one_large:.2f} s, {one_large / one_small:.2f} times as long a "
+        f"pixel as 512²\nAll threads: {one_small / all_small:.2f} times one at 512², and "
+        f"{one_large / all_large:.2f} times at 4,096²"
+    )
     tracemalloc.start()  # It sees all: the kernels allocate nothing themselves.
     rl.solve(*large)
     peak = tracemalloc.get_traced_memory()[1] / large.y.size

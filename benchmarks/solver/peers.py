@@ -60,8 +60,8 @@ class _PoissonTerm(pyproximal.ProxOperator):
         return half + np.sqrt(half * half + tau * self.y)
 
 
-def primal_dual(problem: Problem, exact: np.ndarray) -> float:
-    """Time PyProximal on the Poisson baseline, with the best of several step lengths."""
+def primal_dual(problem: Problem, exact: np.ndarray) -> Callable[[], float]:
+    """Return a call that times PyProximal on the Poisson baseline, with its best step."""
     y = problem.y.astype(float).ravel()
     gradient = pylops.Gradient(problem.y.shape, kind="forward", edge=False)
     terms = _PoissonTerm(y), pyproximal.L21(2, problem.tau)
@@ -71,7 +71,9 @@ def primal_dual(problem: Problem, exact: np.ndarray) -> float:
             *terms, gradient, y, step, 1 / (8 * step), niter=5000, callback=check
         )
 
-    return min(time_to_arrive(run(step), exact, np.asarray) for step in (0.5, 1, 2))
+    best = min((0.25, 0.5, 1, 2), key=lambda step: time_to_arrive(run(step), exact, np.asarray))
+    print(f"PyProximal's best primal step is {best}.\n")
+    return lambda: time_to_arrive(run(best), exact, np.asarray)
 
 
 def chambolle(y: np.ndarray, truth: np.ndarray, dtype: type) -> Callable[[], np.ndarray]:

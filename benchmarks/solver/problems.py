@@ -57,10 +57,10 @@ def distance(image: np.ndarray, exact: np.ndarray) -> float:
 
 
 def seconds(*calls: Callable[[], Any], repeats: int = 15) -> list[float]:
-    """Return each call's shortest time. They take turns, so that drift hits all alike."""
+    """Return each call's median time. They take turns, so that drift hits all alike."""
     times = np.empty((repeats, len(calls)))
     for repeat, i in np.ndindex(times.shape):
         begun = time.perf_counter()
         calls[i]()
         times[repeat, i] = time.perf_counter() - begun
-    return times.min(axis=0).tolist()
+    return np.median(times, axis=0).tolist()
