@@ -53,7 +53,8 @@ class Frame:
 
 @cache
 def _colormap(name: str) -> Colormap:
-    return colormaps[name].with_extremes(bad=NO_DATA)
+    # A red-to-blue scale has a pale blue of its own.
+    return colormaps[name].with_extremes(bad="black" if "RdBu" in name else NO_DATA)
 
 
 def pens(plot: Plot) -> list[dict[str, Any]]:

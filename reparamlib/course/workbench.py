@@ -23,7 +23,7 @@ from .widget import Live, line
 SIMULATED = "Simulated cells"
 CAPTION = (
     "Open an image, say what its noise is, and press **Denoise**. A good residual is plain "
-    "grain, with a spread near 1 and no trace of the scene. Pale blue marks pixels with no data."
+    "grain, with a spread near 1 and no trace of the scene. Black in it means no data."
 )
 
 
