@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Fold:
     test: Array  # flat
 
 
-def _drawn(values: Array, draw: Callable[..., Array], *parameters: Array) -> Array:
+def _drawn(values: Array, draw: Callable[..., Any], *parameters: Array) -> Array:
     """Draw a number for each pixel, the same for that pixel however the image is transposed."""
 
     def key(axis: int) -> tuple[int, list[float]]:
