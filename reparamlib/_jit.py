@@ -9,8 +9,10 @@ from typing import Any
 import numba
 from numba.core import event
 
-# "nnan" and "ninf" are safe because invalid pixels are dealt with before any kernel runs.
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+# fastmath is safe because invalid pixels are dealt with before any kernel runs.
+# Inlining leaves one copy of each callee. With two, the process that compiled them would round
+# differently from those that load the cache.
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "forceinline": True}
 # For a kernel that allocates nothing and is called by kernels alone: it then counts no
 # references in inner loops, and compiles faster.
 INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}

@@ -38,7 +38,7 @@ def _as_float(context: Any, bits: Any) -> Any:
     return types.float32(types.int32), emit
 
 
-@kernel(**INNER, forceinline=True, fastmath={"contract", "nnan", "ninf", "nsz"})
+@kernel(**INNER, fastmath={"contract", "nnan", "ninf", "nsz"})
 def _exp(u: Any) -> Any:
     u = min(max(u, F(-80)), F(80))
     n = np.floor(u * F(1.442695) + HALF)
@@ -48,7 +48,7 @@ def _exp(u: Any) -> Any:
     return two_to_n * (ONE + r * (ONE + r * (HALF + r * tail)))
 
 
-@kernel(**INNER, forceinline=True)
+@kernel(**INNER)
 def _log1p(u: Any) -> Any:
     """Return log(1 + u) for u in [0, 1], as 2 artanh(u / (2 + u))."""
     s = u / (TWO + u)
@@ -57,7 +57,7 @@ def _log1p(u: Any) -> Any:
     return TWO * s * (ONE + q * (F(1 / 3) + q * (F(1 / 5) + q * tail)))
 
 
-@kernel(**INNER, forceinline=True)
+@kernel(**INNER)
 def _put(out: Array, j: int, *values: Any) -> None:
     out[X + j], out[SLOPE + j], out[ETA1 + j], out[ETA2 + j] = values[:4]
     out[FALL + j], out[RISE + j], out[METRIC + j] = values[4:]

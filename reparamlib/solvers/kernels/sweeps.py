@@ -14,7 +14,7 @@ from ..._jit import INNER, kernel
 from .maps import ETA1, ETA2, FALL, LOCALS, METRIC, ONE, RISE, SLOPE, TWO, WIDTH, ZERO, X, evaluate
 
 # Numba's cache sees only this file. A test makes this digest follow every change to maps.py.
-MAPS_DIGEST = "65e922bb3504"
+MAPS_DIGEST = "ebda4247e09d"
 
 PAD = 16  # Zeros before each row: the border condition, and a whole cache line.
 RECORD = 13 * WIDTH
