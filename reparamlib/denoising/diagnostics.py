@@ -128,7 +128,7 @@ def _misfit(sample: Sample) -> tuple[float, bool]:
     if isinstance(sample.noise, Poisson):
         flat &= _untextured(mean, variance, roughness)
     for off in (ratios < 1 / _PLAIN, (ratios > _PLAIN) & flat & (flat.mean() >= 0.4)):
-        if off.sum() >= 0.25 * max(flat.sum(), 0.4 * len(flat)):
+        if off.sum() >= 0.25 * max(float(flat.sum()), 0.4 * len(flat)):
             return float(np.median(ratios[off])), True
     return float(np.median(ratios)), False
 
