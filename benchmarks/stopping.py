@@ -43,7 +43,7 @@ def problem(rng: np.random.Generator) -> tuple[str, dict]:
         scaled = mean * between(0.1, 5)
         maps = [rl.Identity(), rl.Exp(), rl.LogExp(scaled), rl.PoissonHybrid(1 / scaled)]
     elif family == 1:
-        noise, x = rl.Bernoulli(int(rng.choice([1, 1, 8]))), x / x.max()
+        noise, x = rl.Bernoulli(int(rng.choice([1, 1, 8]))), x / max(x.max(), 1.25)
         maps = [rl.Identity(), rl.Logistic(), rl.BernoulliHybrid(between(0.05, 0.5))]
     else:
         noise, x = rl.Speckle(between(1, 8)), x + 0.01
