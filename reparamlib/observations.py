@@ -94,11 +94,16 @@ def observe(
     return Observations(values, valid, dtype, noise, empty)
 
 
-def _array_and_mask(y: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array | None]:
+def as_array(y: ArrayLike) -> Array:
+    """Return `y` as a NumPy array, refusing ragged lists in plain words."""
     try:
-        data = np.asarray(y)
+        return np.asarray(y)
     except ValueError as error:
         raise ValueError("y must be a regular array: its rows differ in length.") from error
+
+
+def _array_and_mask(y: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array | None]:
+    data = as_array(y)
     if data.dtype.kind not in "buifc":
         given = type(y).__name__ if data.ndim == 0 else f"an array of {data.dtype}"
         raise TypeError(f"y must be an array of numbers, not {given}.")

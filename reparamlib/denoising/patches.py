@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import Array
 from ..noise import NoiseModel, Speckle
-from ..observations import observe
+from ..observations import as_array, observe
 
 PIXELS = 2**17  # The size of the sample, which sets the cost of choosing.
 _SIDES = {1: (2**14,), 2: (128, 128), 3: (16, 48, 48)}
@@ -37,10 +37,7 @@ def as_sliceable(y: Any) -> Any:
         return y
     if hasattr(y, "shape") and hasattr(y, "chunks"):
         return y
-    try:
-        return np.asarray(y)
-    except ValueError as error:
-        raise ValueError("y must be a regular array: its rows differ in length.") from error
+    return as_array(y)
 
 
 def check_axes(shape: tuple[int, ...], channel_axis: int | None) -> int | None:
