@@ -1,5 +1,9 @@
 """Blurs of images that have their channels first, and perhaps holes."""
 
+import math
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from ._checks import Array
@@ -9,11 +13,34 @@ _TRACE = 1e-2  # a weight that counts only where there is no other
 _WIDEST = 40  # pixels: the side of a window along a signal, which bounds the halo of a tile
 
 
-def blur(image: Array, width: float) -> Array:
-    """Blur each channel with a Gaussian."""
-    from scipy.ndimage import gaussian_filter
+def filtered(
+    image: Array,
+    taps: Array,
+    axes: Iterable[int] | None = None,
+    before: int | None = None,
+    mode: Any = "symmetric",
+) -> Array:
+    """Sum the pixels around each by `taps`, along each of `axes` or else all but the channels'.
 
-    return gaussian_filter(image, width, truncate=3, axes=range(1, image.ndim))
+    So many taps lie `before` the pixel: by default half. `mode` pads the image.
+    """
+    from ._correlate import correlate
+
+    before = len(taps) // 2 if before is None else before
+    ends = before, len(taps) - 1 - before
+    for axis in range(1, image.ndim) if axes is None else axes:
+        padded = np.pad(image, [ends if a == axis else (0, 0) for a in range(image.ndim)], mode)
+        image, rows = np.zeros(image.shape, image.dtype), (math.prod(image.shape[:axis]), -1)
+        padded, stride = padded.ravel().reshape(rows), math.prod(image.shape[axis + 1 :])
+        correlate(padded, taps.astype(image.dtype), stride, image.reshape(rows))
+    return image
+
+
+def blur(image: Array, width: float, axes: Iterable[int] | None = None) -> Array:
+    """Blur each channel with a Gaussian, cut off at three widths."""
+    reach = int(3 * width + 0.5)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (width or 1)) ** 2)
+    return filtered(image, bell / bell.sum(), axes)
 
 
 def ramp(values: Array, ends: tuple[float, float]) -> Array:
@@ -33,10 +60,7 @@ def local_mean(values: Array, weights: Array | None, width: float, fallback: flo
 
 def wide_blur(image: Array, side: int) -> Array:
     """Blur each channel with a tent whose flat-topped equivalent is 1.5 `side` wide."""
-    from scipy.ndimage import uniform_filter
-
-    axes = range(1, image.ndim)
-    return uniform_filter(uniform_filter(image, side, axes=axes), side, axes=axes)
+    return filtered(image, np.convolve(np.ones(side), np.ones(side)) / side**2)
 
 
 def tent(image: Array, pixels: int) -> tuple[int, float]:

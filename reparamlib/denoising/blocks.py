@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from .._smoothing import filtered
 from ..solvers.threads import for_each
 
 THRESHOLD = 2.8  # deviations, as in BM3D
@@ -26,26 +27,11 @@ class Search:
 
 
 @cache
-def _dct(size: int) -> np.ndarray:
-    basis = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
-    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
-
-
-@cache
-def _haar(size: int) -> np.ndarray:
-    if size == 1:
-        return np.ones((1, 1))
-    halves = np.kron(_haar(size // 2), [1, 1]), np.kron(np.eye(size // 2), [1, -1])
-    return np.vstack(halves) / np.sqrt(2)
-
-
-def _with_transpose(matrix: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray([matrix, matrix.T], np.float32)
-
-
-def _covariance(basis: np.ndarray, correlation: float) -> np.ndarray:
+def _covariance(size: int, cosine: bool, correlation: float) -> np.ndarray:
     """Return [d, u]: the covariance of coefficient u between blocks d pixels apart."""
-    size = len(basis)
+    from .kernels import stages
+
+    basis = np.linalg.multi_dot(stages(size, cosine)[::-1])
     lags = np.arange(size + 2)[:, None, None] + np.arange(size)[:, None] - np.arange(size)
     # A trace of white noise keeps every variance above zero.
     pixels = correlation ** (lags**2) + 1e-3 * (lags == 0)
@@ -62,14 +48,15 @@ def _shifts(search: Search, volume: bool) -> np.ndarray:
     # Every other shift, as on a chessboard: next-door blocks add little but the same noise.
     wanted = (distance <= radius * (radius + 1)) & (shifts[:, 1:].sum(axis=1) % 2 == 0)
     order = np.argsort((distance + shifts[:, 0] ** 2)[wanted], kind="stable")
-    return np.ascontiguousarray(shifts[wanted][order], np.int32)
+    return shifts[wanted][order]
 
 
-def _rows(image: np.ndarray) -> np.ndarray:
-    """Copy an image into rows an odd number of cache lines long, which do not evict each other."""
-    width = image.shape[-1]
-    rows = np.zeros((image.size // width, 16 * (-(-width // 16) | 1)), np.float32)
-    rows[:, :width] = image.reshape(-1, width)
+def _rows(*images: np.ndarray) -> np.ndarray:
+    """Stack images in rows an odd number of cache lines long, which do not evict each other."""
+    width = images[0].shape[-1]
+    rows = np.zeros((len(images), images[0].size // width, 16 * (-(-width // 16) | 1)), np.float32)
+    for copy, image in zip(rows, images, strict=True):
+        copy[:, :width] = image.reshape(-1, width)
     return rows
 
 
@@ -108,10 +95,12 @@ class Groups:
         tall = 2 * (shifts[:, 0].max() * height + search.radius) + size
         # Cut across the longer side, so that a strip of patches has stripes for every thread.
         stripe = corners[:, 2] if depth == 1 and width > height else corners[:, :2] @ [height, 1]
-        order = np.argsort(stripe // tall, kind="stable")
+        order = np.lexsort((corners[:, 2], stripe // tall))
         corners, starts = corners[order], np.flatnonzero(np.diff(stripe[order] // tall)) + 1
         stripes = np.split(np.empty((len(corners), search.count, 2), np.int32), starts)
-        flat = _rows(guide)
+        # Shifts that lead outside fill the last vectors.
+        flat, filling = _rows(guide)[0], np.full((-len(shifts) % 32, 3), -depth)
+        shifts = np.ascontiguousarray(np.r_[shifts, filling].T, np.int32)
         for_each(
             lambda piece: match_blocks(flat, guide.shape, size, piece[0], shifts, piece[1]),
             list(zip(np.split(corners, starts), stripes, strict=True)),
@@ -144,39 +133,20 @@ class Groups:
         threshold: float = THRESHOLD,
     ) -> np.ndarray:
         """Filter with the Wiener gains of `pilot`, or without one by a threshold in deviations."""
-        from scipy import ndimage
-
         from .kernels import shrink_groups
 
-        size = self.size
-        window = np.kaiser(size, 2.0)
+        size, width, window = self.size, noisy.shape[-1], np.kaiser(self.size, 2.0)
         # A pilot made in another basis does not hand its own noise on to the Wiener gains.
-        basis = _haar(size) if pilot is None else _dct(size)
-        transforms = (
-            _with_transpose(basis),
-            _with_transpose(window[:, None] * basis.T),
-            _with_transpose(_haar(self.stripes[0].shape[1])),
-        )
-        covariance = np.array([_covariance(basis, c) for c in correlation], np.float32)
-        level = ndimage.uniform_filter(
-            variance, (1, size, size), origin=(0, -size // 2, -size // 2)
-        )
-        images = [_rows(noisy), _rows(level)]
-        images.insert(1, images[0] if pilot is None else _rows(pilot))
-        total, weights = np.zeros_like(images[0]), np.zeros_like(images[0])
-        rest = (
-            transforms,
-            covariance,
-            threshold if pilot is None else 0.0,
-            self.keeps_mean,
-            total,
-            weights,
-        )
+        covariance = np.array([_covariance(size, pilot is not None, c) for c in correlation], "f4")
+        (level,) = _rows(filtered(variance, np.full(size, 1 / size), before=0))
+        images = _rows(noisy) if pilot is None else _rows(noisy, pilot)
+        total, weights = np.zeros_like(level), np.zeros_like(level)
+        rest = np.outer(window, window).astype("f4").ravel(), covariance, threshold, self.keeps_mean
+
+        def work(stripe: np.ndarray) -> None:
+            shrink_groups(images, level, stripe, *rest, total, weights)
+
         for first in (0, 1):
-            for_each(
-                lambda s: shrink_groups(*images, s, *rest), self.stripes[first::2], self.threads
-            )
-        total, weights = total[:, : noisy.shape[-1]], weights[:, : noisy.shape[-1]]
-        for axis in (0, 1):
-            weights = ndimage.convolve1d(weights, window, axis, mode="constant", origin=-size // 2)
-        return (total / weights).reshape(noisy.shape)
+            for_each(work, self.stripes[first::2], self.threads)
+        weights = filtered(weights, window, (0, 1), size - 1, "constant")
+        return (total[:, :width] / weights[:, :width]).reshape(noisy.shape)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._checks import Array
-from .._smoothing import ramp
+from .._smoothing import blur, ramp
 from ..observations import Data
 from .families import Family
 from .layout import plane_axes
@@ -33,14 +33,14 @@ def restore_sources(
 
     Also return where that is. In a movie, both are measured from the `still`.
     """
-    from scipy.ndimage import gaussian_filter, maximum_filter
+    from scipy.ndimage import maximum_filter
 
     axes = plane_axes(x.shape, correlation)
-    weights = np.float32(1) if data.weights is None else data.weights.astype(np.float32)
+    weights = np.asarray(1 if data.weights is None else data.weights, np.float32)
     widths, ends = (_WIDTHS, _SOURCE) if still is None else (_EVENT_WIDTHS, _EVENT)
     where = np.zeros_like(x)
     for width in widths if axes else ():
-        smooth = partial(gaussian_filter, sigma=width, truncate=3, axes=list(axes))
+        smooth = partial(blur, width=width, axes=axes)
         cover = 1 if data.weights is None else np.maximum(smooth(weights), 1e-12)
         pixels = math.prod(2 * math.pi**0.5 * width / (1 + 2 * rho) for rho in axes.values())
         scale, seen = family.stabiliser(share * pixels), smooth(data.values * weights) / cover

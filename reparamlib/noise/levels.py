@@ -108,18 +108,19 @@ def measure_levels(
     windows, whole = _windows(values).copy(), np.asarray(_windows(usable).all(axis=axes))
     means = windows.mean(axis=axes)
     pattern = np.ones((1, 1)) if exposure is None else _windows(np.where(usable, exposure, 1))
-    windows -= means[..., None, None] * pattern / pattern.mean(axis=axes, keepdims=True)
-    skews = np.mean(windows**3, axis=axes)
+    windows -= means[..., None, None] / pattern.mean(axis=axes, keepdims=True) * pattern
+    skews = np.einsum("...ij,...ij,...ij->...", windows, windows, windows) / _SIDE**2
     if paired:
         means, skews = (np.mean(np.split(a, 2), axis=0) for a in (means, skews))
         windows, whole = np.subtract(*np.split(windows, 2)) / 2**0.5, np.all(np.split(whole, 2), 0)
-    variances = np.mean(windows**2, axis=axes)
+    variances = np.einsum("...ij,...ij->...", windows, windows) / _SIDE**2
     varied = whole & (variances > 1e-12 * means**2)
     if varied.sum() < _FEWEST:
         return None
     order = np.argsort(_rank(means, variances, whole)[varied], kind="stable")
-    windows, means, skews = (a[varied][order] for a in (windows, means, skews))
-    power = dctn(windows, axes=axes, norm="ortho") ** 2
+    chosen = tuple(np.argwhere(varied)[order].T)
+    windows, means, skews = windows[chosen], means[chosen], skews[chosen]
+    power = np.square(dctn(windows, axes=axes, norm="ortho", overwrite_x=True), out=windows)
     low, middle, high = _bands(power.shape[1:])
 
     # Each level has the same share, so that a few bright cells count as much as a void around them.
@@ -158,8 +159,8 @@ def measure_levels(
 
 def spacing(values: Array) -> float | None:
     """Return the step between the values if they lie on a lattice, as scaled counts do."""
-    steps = np.diff(np.unique(values).astype(float))
-    if not len(steps):
+    steps = np.diff(np.sort(values, axis=None).astype(float))
+    if not len(steps := steps[steps > 0]):
         return None
     multiples = steps / steps.min()
     if np.abs(multiples - np.rint(multiples)).max() > ON_LATTICE:

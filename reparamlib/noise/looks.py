@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks import Array, NoiseModelWarning, warn
+from .._smoothing import filtered
 from .._wording import Worded, Y, settings, worded
 
 if TYPE_CHECKING:
@@ -38,17 +39,14 @@ def _expected(looks: Array | float, quantile: float = _QUANTILE) -> Array:
 
 def _flat_half(values: Array, usable: Array) -> Array:
     """Mark the flatter half of the scene, judging each pixel by a wide area around it."""
-    from scipy.ndimage import uniform_filter
-
     usable = usable & (values > 0)
     if usable.sum() < 20 * _FEWEST_PAIRS:
         return usable
-    logs = np.log(np.where(usable, values, 1), dtype=float)
-    axes = tuple(range(1, logs.ndim))
+    logs = np.log(np.where(usable, values, 1), dtype=float).astype(np.float32)
 
     def mean(image: Array, side: int) -> Array:
-        cover = uniform_filter(usable.astype(float), side, axes=axes)
-        return uniform_filter(image * usable, side, axes=axes) / np.maximum(cover, 1e-6)
+        cover = filtered(usable.astype(np.float32), np.ones(side))
+        return filtered(image * usable, np.ones(side)) / np.maximum(cover, 1)
 
     fine, coarse, wide = _TEXTURE_SIDES
     roughness = mean((mean(logs, fine) - mean(logs, coarse)) ** 2, wide)

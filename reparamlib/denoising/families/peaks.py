@@ -26,6 +26,11 @@ def keep_peaks(data: Data, x: Array, noise: NoiseModel, share: float, floor: flo
 
 def without_spikes(x: Array) -> Array:
     """Level whatever is one pixel wide."""
-    from scipy.ndimage import grey_opening
-
-    return grey_opening(x, (1, *(min(n, 2) for n in x.shape[1:])))
+    axes = [axis for axis in range(1, x.ndim) if x.shape[axis] > 1]
+    for extreme in (np.minimum, np.maximum):
+        for axis in axes:
+            lines = x.swapaxes(0, axis)
+            x = extreme(lines[1:], lines[:-1]).swapaxes(0, axis)
+        if extreme is np.minimum:
+            x = np.pad(x, [(int(axis in axes),) * 2 for axis in range(x.ndim)], "edge")
+    return x

@@ -52,9 +52,8 @@ class PoissonFamily(Family):
         assert isinstance(noise, Poisson)
         if warn_of_mosaic(patches.values, patches.scored):
             return Family.examine(patches)
-        if levels := measure_levels(
-            patches.stored, patches.scored, patches.weights, patches.paired
-        ):
+        exposure = patches.data.weights
+        if levels := measure_levels(patches.stored, patches.scored, exposure, patches.paired):
             camera = fit_camera(levels, values, noise.offset)
             check_camera(noise, levels, camera, values)
             # Counted photons share no noise, and streaks in a scene that hides the gain mimic it.
