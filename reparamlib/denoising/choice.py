@@ -16,7 +16,7 @@ from ..solvers.threads import thread_count
 from .blending import choose_refinement
 from .families import family_of
 from .first_stage import Run
-from .holdout import Fold, split, split_pixels
+from .holdout import Fold, halved, split, split_pixels
 from .patches import Patches, take_pairs, take_patches
 from .recipe import Recipe
 from .refinement import Refinement
@@ -113,7 +113,7 @@ def _tune(
     trusted = replace(patches, scored=family.scored(patches))
     folds = split(trusted, correlation, rng) if informative else []
     folds = folds if is_quick(family, regularizer) else folds[:1]
-    search = Selection(family, folds, tau, regularizer, threads, shift)
+    search = Selection(family, halved(folds), tau, regularizer, threads, shift)
     strength = _USUAL_STRENGTH * math.prod(1 + rho for rho in correlation)
     trial, validation, stage = Trial(options.k or family.ks[1], strength), None, None
     if folds:
@@ -123,12 +123,12 @@ def _tune(
         if not any(correlation) and (noisier := family.noisier(patches)):
             # Thinning would take all the grain that the model does not explain for detail.
             folds = split_pixels(trusted, rng)
-            search = Selection(family, folds, tau, regularizer, threads, shift)
+            search = Selection(family, halved(folds), tau, regularizer, threads, shift)
             family = replace(family, noise=noisier)
         fits = search.fit(trial)
         # A τ that flattens the picture was given to get the mean, and nothing should undo that.
-        if tau is None or any(np.ptp(x) > _FLAT * abs(x.mean()) for x in fits[0]):
-            stage = choose_refinement(family, folds, fits, correlation, threads)
+        if tau is None or any(np.ptp(x) > _FLAT * abs(x.mean()) for fit in fits for x in fit):
+            stage = choose_refinement(family, search.folds, fits, correlation, threads)
     f, tau, regularizer = search.arguments(trial)
     reach = _REACH * tau * deviation(search.family, f)
     fill = family.mean if reach < _LONGEST_REACH else None

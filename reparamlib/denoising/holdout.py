@@ -1,6 +1,6 @@
 """Split noisy data into a part to fit and an independent part to score the fit against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from .patches import PIXELS, Patches
 
 _TURNS = round(1 / HELD)  # in which every pixel is held out once
 _MOST_THINNINGS = 3  # More would reuse the same photons too often to add anything.
+_NARROWEST = 256  # pixels in a half, so that the cut spoils few of them
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,23 @@ class Fold:
     scored: Array  # the pixels of `test`
     test: Array  # flat
     weights: Array  # of `test`
+
+
+def halved(folds: list[Fold]) -> list[Fold]:
+    """Cut a lone fold in two, which gives two cores long stretches of work."""
+    if len(folds) != 1 or (width := (fold := folds[0]).scored.shape[-1]) < 2 * _NARROWEST:
+        return folds
+    halves, columns = [], np.nonzero(fold.scored)[-1]
+    for part in (slice(0, width // 2), slice(width // 2, width)):
+        train = fold.train[..., part].map(np.ascontiguousarray)
+        own = (part.start <= columns) & (columns < part.stop)
+        test = {
+            "scored": fold.scored[..., part],
+            "test": fold.test[own],
+            "weights": fold.weights[own],
+        }
+        halves.append(replace(fold, train=train, **test))
+    return halves if all(half.test.size for half in halves) else folds
 
 
 def _draw(values: Array, rng: Any, method: str, *parameters: Array, **options: Any) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .._checks import Array
 from .blocks import Groups
 
 _LEAST_SIDE = 16  # that of the largest block
+_mixed = partial(np.einsum, "ij,j...->i...")
 
 
 class Layout:
@@ -45,14 +47,14 @@ class Layout:
     def shrink(self, groups: Groups, noisy: Array, variance: Array, pilot: Array | None) -> Array:
         """Apply `Groups.shrink` to each of the decorrelated channels."""
         if self.rotation is not None:
-            noisy = np.tensordot(self.rotation, noisy, 1)
-            variance = np.tensordot(self.rotation**2, variance, 1)
-            pilot = None if pilot is None else np.tensordot(self.rotation, pilot, 1)
+            noisy = _mixed(self.rotation, noisy)
+            variance = _mixed(self.rotation**2, variance)
+            pilot = None if pilot is None else _mixed(self.rotation, pilot)
         pilots = [None] * len(noisy) if pilot is None else self._planes(pilot)
         channels = zip(self._planes(noisy), self._planes(variance), pilots, strict=True)
         planes = np.stack([groups.shrink(z, v, self.correlation, p) for z, v, p in channels])
         image = planes[..., : self.stack[1], : self.stack[2]].reshape(self.shape)
-        return image if self.rotation is None else np.tensordot(self.rotation.T, image, 1)
+        return image if self.rotation is None else _mixed(self.rotation.T, image)
 
 
 def plane_axes(shape: tuple[int, ...], correlation: tuple[float, ...]) -> dict[int, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .._checks import Array
 from ..readnoise import folded
 from ..regularizers import TV, Huber, Regularizer
 from ..reparameterizations import Reparameterization
+from ..solvers.threads import for_each
 from .families import Family
 from .first_stage import Fits, anchor_holes, fit_channels, join_fits
 from .holdout import Fold
@@ -80,26 +82,28 @@ class Selection:
         ours = Huber(trial.delta * spread) if trial.delta else TV()
         return f, tau if self.tau is None else self.tau, self.regularizer or ours
 
+    def _fit(self, trial: Trial, n: int) -> Array:
+        (f, tau, regularizer), fold = self.arguments(trial), self.folds[n]
+        self._starts[n] = fits = fit_channels(
+            self._data[n], self.family.noise, f, tau * fold.tau_factor, regularizer,
+            max(self.threads // len(self.folds), 1), self._starts[n], self._tol,
+        )  # fmt: skip
+        return join_fits(fits, "image", fold.train.values, self.family.level)
+
     def fit(self, trial: Trial) -> list[Array]:
         """Return the estimate from the training part of each fold."""
-        f, tau, regularizer = self.arguments(trial)
-        estimates = []
-        for n, fold in enumerate(self.folds):
-            self._starts[n] = fits = fit_channels(
-                self._data[n], self.family.noise, f, tau * fold.tau_factor, regularizer,
-                self.threads, self._starts[n], self._tol,
-            )  # fmt: skip
-            estimates.append(join_fits(fits, "image", fold.train.values, self.family.level))
-        return estimates
+        return for_each(partial(self._fit, trial), range(len(self.folds)), self.threads)
 
     def score(self, trial: Trial) -> float:
         """Return the mean loss on the held-out parts."""
+
+        def loss(n: int) -> float:
+            fold, x = self.folds[n], self._fit(trial, n)
+            return np.sum(fold.weights * self.family.loss(x[fold.scored].astype(float), fold.test))
+
         if trial not in self._scores:
-            pairs = zip(self.fit(trial), self.folds, strict=True)
-            losses = [
-                f.weights * self.family.loss(x[f.scored].astype(float), f.test) for x, f in pairs
-            ]
-            self._scores[trial] = float(np.concatenate(losses).mean())
+            total = sum(for_each(loss, range(len(self.folds)), self.threads))
+            self._scores[trial] = float(total / sum(fold.test.size for fold in self.folds))
         return self._scores[trial]
 
     def _tune_strength(self, trial: Trial, span: int) -> Trial:
