@@ -1,5 +1,7 @@
 """Choose τ, k and the regularizer of the first stage by their loss on held-out data."""
 
+import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +22,7 @@ _TAU_STEP = 1.3  # A parabola through rungs so far apart finds the least error t
 _TAU_RUNGS = range(-16, 17)
 _DELTAS = (0.0, 0.02, 0.05, 0.125, 0.3)  # Huber's δ in deviations of the noise; 0 is TV
 _TOL, _SLOW_TOL = 4e-3, 1e-2  # of trial fits, well under the differences between their errors
+_KEPT = 2**21  # values in a fold's recent fits, to start from: all fits, unless channels are many
 
 
 def is_quick(family: Family, regularizer: Regularizer | None) -> bool:
@@ -41,6 +44,11 @@ class Trial:
     strength: float
     delta: float = 0.0
 
+    def distance(self, other: "Trial") -> float:
+        """Return about how many steps of the search lie between two trials."""
+        rungs = abs(math.log(self.strength / other.strength, _TAU_STEP))
+        return rungs + abs(math.log(self.k / other.k)) + (self.delta != other.delta)
+
 
 def _descend(score: Callable[[int], float], start: int, rungs: range) -> int:
     """Walk downhill from `start` to a rung that is no worse than its neighbours."""
@@ -55,7 +63,7 @@ def _descend(score: Callable[[int], float], start: int, rungs: range) -> int:
 
 
 class Selection:
-    """A search, one setting at a time, in which each fit starts from the one before."""
+    """A search, one setting at a time, in which each fit starts from the nearest before it."""
 
     def __init__(
         self,
@@ -71,7 +79,9 @@ class Selection:
         self._tol = _TOL if is_quick(family, regularizer) else _SLOW_TOL
         self._data = [anchor_holes(folded(fold.train, shift), family.mean) for fold in folds]
         self._scores: dict[Trial, float] = {}
-        self._starts: list[Fits] = [[] for _ in folds]
+        self._fits: list[deque[tuple[Trial, Fits]]] = [
+            deque(maxlen=1 + _KEPT // fold.scored.size) for fold in folds
+        ]
 
     def arguments(self, trial: Trial) -> tuple[Reparameterization, float, Regularizer]:
         """Return the f, τ and regularizer of a trial."""
@@ -82,23 +92,26 @@ class Selection:
         ours = Huber(trial.delta * spread) if trial.delta else TV()
         return f, tau if self.tau is None else self.tau, self.regularizer or ours
 
-    def _fit(self, trial: Trial, n: int) -> Array:
+    def _fit(self, trial: Trial, tol: float, n: int) -> Array:
         (f, tau, regularizer), fold = self.arguments(trial), self.folds[n]
-        self._starts[n] = fits = fit_channels(
+        starts = dict(self._fits[n])
+        fits = fit_channels(
             self._data[n], self.family.noise, f, tau * fold.tau_factor, regularizer,
-            max(self.threads // len(self.folds), 1), self._starts[n], self._tol,
+            max(self.threads // len(self.folds), 1),
+            starts[min(starts, key=trial.distance)] if starts else [], tol,
         )  # fmt: skip
+        self._fits[n].append((trial, fits))
         return join_fits(fits, "image", fold.train.values, self.family.level)
 
     def fit(self, trial: Trial) -> list[Array]:
         """Return the estimate from the training part of each fold."""
-        return for_each(partial(self._fit, trial), range(len(self.folds)), self.threads)
+        return for_each(partial(self._fit, trial, self._tol), range(len(self.folds)), self.threads)
 
-    def score(self, trial: Trial) -> float:
+    def score(self, trial: Trial, rough: bool = False) -> float:
         """Return the mean loss on the held-out parts."""
 
         def loss(n: int) -> float:
-            fold, x = self.folds[n], self._fit(trial, n)
+            fold, x = self.folds[n], self._fit(trial, _SLOW_TOL if rough else self._tol, n)
             return np.sum(fold.weights * self.family.loss(x[fold.scored].astype(float), fold.test))
 
         if trial not in self._scores:
@@ -116,7 +129,7 @@ class Selection:
 
         best = _descend(lambda rung: self.score(at(rung)), 0, _TAU_RUNGS)
         for rung in range(best - span, best + span + 1):
-            self.score(at(rung))
+            self.score(at(rung), rough=abs(rung - best) > 1)  # Those only show in the curve.
         low, middle, high = (self.score(at(best + step)) for step in (-1, 0, 1))
         bend = low + high - 2 * middle
         return at(best + np.clip((low - high) / (2 * bend), -0.5, 0.5)) if bend > 0 else at(best)

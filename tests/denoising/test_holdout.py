@@ -3,7 +3,7 @@ import pytest
 from pairings import distance, observed
 
 import reparamlib as rl
-from reparamlib.denoising.holdout import split
+from reparamlib.denoising.holdout import halved, split
 from reparamlib.denoising.patches import PIXELS, take_patches
 from reparamlib.denoising.stack import Stack
 
@@ -65,3 +65,18 @@ def test_a_transposed_image_gets_the_same_settings(noise, shape):
     upright, turned = (rl.denoise(image, noise, refine=False) for image in (y, y.T))
     assert turned.tau == pytest.approx(upright.tau, rel=5e-3)
     assert distance(turned.image.T, upright.image) < 2e-3
+
+
+def test_the_halves_of_a_fold_hold_all_of_it():
+    y = rl.Poisson().sample(np.tile(np.linspace(1, 9, 601), (150, 1)), rng=0).astype(float)
+    y[:40, 280:330] = np.nan
+    fold, train, test = halves(y, rl.Poisson())
+    left, right = halved([fold])
+    assert np.array_equal(np.hstack([left.train.values[0], right.train.values[0]]), train)
+    assert np.array_equal(left.test, test[:, :300][left.scored[0]])
+    assert np.array_equal(right.test, test[:, 300:][right.scored[0]])
+
+
+def test_a_fold_with_an_empty_half_stays_whole():
+    y = np.where(np.arange(601) < 290, np.random.default_rng(0).poisson(3, (150, 601)), np.nan)
+    assert len(halved([halves(y, rl.Poisson())[0]])) == 1
