@@ -6,12 +6,14 @@ at a twentieth of the tolerance. Run: python -m benchmarks.stopping [--problems 
 
 import argparse
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import skimage.data
 from skimage.transform import resize
 
 import reparamlib as rl
+from tools.manual import recorded
 
 SCENES = ["camera", "brick", "cell", "text", "hubble_deep_field", "shepp_logan_phantom", "flat"]
 SHAPES = [(160, 160), (384, 384), (97, 211), (20_000,), (24, 32, 32)]
@@ -70,11 +72,11 @@ def problem(rng: np.random.Generator) -> tuple[str, dict]:
 
 
 def main() -> None:
-    """Print the worst cases and a summary."""
+    """Print the worst cases and a summary, which with no options goes into the manual."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=300)
+    parser.add_argument("--problems", type=int, default=100)
     parser.add_argument("--solver", default="newton")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     warnings.simplefilter("ignore", rl.ConvergenceWarning)
     distances, unconverged = [], 0
@@ -89,11 +91,12 @@ def main() -> None:
         unconverged += not fit.converged
         if distance > 1.5e-3 or not fit.converged:
             print(f"{i:4} {distance:.3%} {fit.iterations:5} {fit.converged} {label}", flush=True)
-    print(
-        f"{len(distances)} converged, {unconverged} warned. Distance: median "
-        f"{np.median(distances):.3%}, largest {max(distances):.3%}; "
-        f"{sum(d > 2e-3 for d in distances)} over 0.2%."
-    )
+    with recorded("stopping") if options == parser.parse_args([]) else nullcontext():
+        print(
+            f"Of {options.problems} solves, {len(distances)} converged and {unconverged} warned. "
+            f"The median distance of the former is {np.median(distances):.2%}, and the largest "
+            f"{max(distances):.3%}."
+        )
 
 
 if __name__ == "__main__":

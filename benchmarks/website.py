@@ -3,7 +3,6 @@
 Run `make html`, and then `python -m benchmarks.website`.
 """
 
-import argparse
 from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
@@ -12,6 +11,9 @@ import numpy as np
 from playwright.sync_api import Locator, Page, Request
 
 from tools.browser import chromium
+from tools.manual import recorded
+
+SITE = Path(__file__).parents[1] / "site"
 
 # From the input event until the browser has shown the new picture, at every step of the slider.
 SWEEP = """async figure => {
@@ -50,26 +52,24 @@ def delays(page: Page, figure: Locator) -> list[float]:
 
 
 def main() -> None:
-    """Print a row for each page with sliders, and the heaviest of the others."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("site", nargs="?", type=Path, default=Path("site"))
-    site, others = parser.parse_args().site.resolve(), {}
-    print("| Page | MB | Slider steps | Median, ms | Slowest, ms |\n|---|---|---|---|---|")
+    """Print the size of the site, of its heaviest page, and the time that moves take."""
+    sizes, moves = [], []
     with chromium() as browser:
-        for path in sorted(site.rglob("*.html")):
+        for path in sorted(SITE.rglob("*.html")):
             page = browser.new_page(viewport={"width": 1366, "height": 768})
-            size = bytes_loaded(page, path) / 1e6
+            sizes.append(bytes_loaded(page, path) / 1e6)
             figures = page.locator(".live", has=page.locator(".live-controls input")).all()
-            if runs := [delays(page, figure) for figure in figures]:
-                steps, every = ", ".join(str(len(run)) for run in runs), np.concatenate(runs)
-                times = f"{np.median(every):.0f} | {every.max():.0f}"
-                print(f"| {path.stem} | {size:.1f} | {steps} | {times} |")
-            else:
-                others[path.stem] = size
+            moves += [delays(page, figure) for figure in figures]
             page.close()
-    heaviest = max(others, key=others.get)
-    print(f"The heaviest other page is {heaviest}, with {others[heaviest]:.1f} MB.")
+    total = sum(path.stat().st_size for path in SITE.rglob("*") if path.is_file()) / 1e6
+    medians = [np.median(times) for times in moves]
+    print(
+        f"The site takes {total:.0f} MB, and no page loads more than {max(sizes):.1f} MB before a "
+        f"slider is touched.\nA move shows its picture in a median of {min(medians):.0f} to "
+        f"{max(medians):.0f} ms, by figure. The slowest took {max(map(max, moves)):.0f} ms."
+    )
 
 
 if __name__ == "__main__":
-    main()
+    with recorded("website"):
+        main()

@@ -10,8 +10,7 @@ import numpy as np
 from playwright.sync_api import Locator, Page
 
 from tools.browser import NOTEBOOKS, chromium, grab, jupyterlab, run_all
-
-from .pages import recorded
+from tools.manual import recorded
 
 WATCH = """figure => {
     const log = window.timings = {moves: [], frames: []};

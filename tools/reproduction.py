@@ -4,7 +4,6 @@ Each verdict comes with the condition under which it was written, so that new ta
 leave an old verdict standing.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -13,6 +12,8 @@ import numpy as np
 from reparamlib.study import Results, Risk, best_method, read_results
 from reparamlib.study.plan import EXTRAS, PHANTOM, SETTINGS, TRADEOFF
 from reparamlib.study.tables import tradeoff_row
+
+from .manual import filled
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "reproduction.md"
@@ -249,12 +250,7 @@ def claims(results: Results) -> str:
 def refreshed(text: str, results: Results) -> str:
     """Fill in each block between `<!-- name -->` and `<!-- end -->`."""
     for block in (risks, claims, tradeoff, extras, cost):
-        name = block.__name__
-        filled = f"<!-- {name} -->\n{block(results)}\n<!-- end -->"
-        pattern = f"<!-- {name} -->.*?<!-- end -->"
-        text, found = re.subn(pattern, filled.replace("\\", r"\\"), text, flags=re.S)
-        if found != 1:
-            raise ValueError(f"{PAGE.name} needs one block named {name}.")
+        text = filled(text, block.__name__, block(results) + "\n")
     return text
 
 

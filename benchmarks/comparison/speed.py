@@ -8,8 +8,8 @@ import numpy as np
 from skimage import data
 
 import reparamlib as rl
+from tools.manual import times
 
-from ..pages import times
 from ..solver.problems import seconds
 
 

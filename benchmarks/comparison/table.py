@@ -1,7 +1,6 @@
-"""The table of errors. The rivals are slow, so their errors are kept in build/comparison/."""
+"""The table of errors. The rivals are slow, so they are measured only on request."""
 
 import csv
-import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -13,21 +12,23 @@ from .cases import Case
 
 ROOT = Path(__file__).parents[2]
 TABLE = ROOT / "figures" / "data" / "comparison.csv"
-CACHE = ROOT / "build" / "comparison"
 HEADER = (
     "Data | Gaussian blur | Lee filter | TV | Non-local means | BM3D | `refine=False` | `denoise`"
 )
 
 
-def rival_error(name: str, row: list[Case]) -> float:
-    """Return a rival's error on a row, computing it only for data that it has not met."""
-    digest = hashlib.sha256(b"".join(case.y.tobytes() for case in row)).hexdigest()
-    path = CACHE / f"{name}-{digest[:16]}.txt"
-    if not path.exists():
-        error = (rivals.RIVALS | rivals.BINNED)[name].error(row)
-        CACHE.mkdir(parents=True, exist_ok=True)
-        path.write_text(repr(error))
-    return float(path.read_text())
+def stored(path: Path) -> dict[str, list[float | None]]:
+    """Return the errors in each row of a table that a benchmark wrote."""
+    with path.open(newline="") as file:
+        _, *lines = csv.reader(file)
+    return {title: [float(cell) if cell else None for cell in cells] for title, *cells in lines}
+
+
+def _rival_errors(row: list[Case]) -> list[float]:
+    errors = [rival.error(row) for rival in rivals.RIVALS.values()]
+    if isinstance(row[0].noise, rl.Poisson) and row[0].y.mean() < rivals.FEW_PHOTONS:
+        errors[-1] = min(errors[-1], *(rival.error(row) for rival in rivals.BINNED.values()))
+    return errors
 
 
 def our_error(row: list[Case], refine: bool = True) -> float:
@@ -40,14 +41,12 @@ def rows() -> dict[str, list[Case]]:
     return cases.real_frames() | cases.confocal_frames() | cases.photographs(256) | cases.phantoms()
 
 
-def write_table() -> None:
-    """Measure every method on every row, print the table and store it."""
+def write_table(with_rivals: bool) -> None:
+    """Measure `denoise` and perhaps the rivals on every row, print the table and store it."""
     lines = [["data", *rivals.RIVALS, "first_stage", "denoise"]]
     print(f"| {HEADER} |\n" + "|---" * len(lines[0]) + "|")
     for title, row in rows().items():
-        errors = [rival_error(name, row) for name in rivals.RIVALS]
-        if isinstance(row[0].noise, rl.Poisson) and row[0].y.mean() < rivals.FEW_PHOTONS:
-            errors[-1] = min(errors[-1], *(rival_error(name, row) for name in rivals.BINNED))
+        errors = _rival_errors(row) if with_rivals else stored(TABLE)[title][:-2]
         errors += [our_error(row, refine=False), our_error(row)]
         lines.append([title, *(f"{error:.4f}" for error in errors)])
         cells = (f"**{e:.4f}**" if e == min(errors) else f"{e:.4f}" for e in errors)

@@ -1,8 +1,10 @@
 """Measure `denoise` and `estimate_noise` on cameras, photomultipliers and stars."""
 
 import argparse
+from importlib.util import find_spec
 
-from ..pages import recorded
+from tools.manual import recorded
+
 from . import gain, read_noise, stars
 
 TASKS = {
@@ -15,5 +17,7 @@ TASKS = {
 parser = argparse.ArgumentParser("python -m benchmarks.instruments", description=__doc__)
 parser.add_argument("task", choices=TASKS)
 task = parser.parse_args().task
+if task == "read-noise" and not find_spec("bm3d"):
+    parser.error(f"{task} needs bm3d, which is free for non-commercial use: pip install bm3d")
 with recorded(f"instruments {task}"):
     TASKS[task]()

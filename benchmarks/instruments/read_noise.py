@@ -1,7 +1,5 @@
 """A camera with its data sheet's figures, beside BM3D after the generalised Anscombe transform."""
 
-from importlib.util import find_spec
-
 import numpy as np
 from scipy import stats
 
@@ -32,9 +30,7 @@ def print_table() -> None:
             x, camera = photons * scenes()[name], rl.Poisson(2.2, 100, read_noise)
             y = camera.sample(x, rng=0)
             counts, image = (camera.standardize(a) for a in (y, rl.denoise(y, camera).image))
-            strengths = (0.9, 1, 1.12) if find_spec("bm3d") else ()
-            rivals = [_rival(counts, read_noise, strength) for strength in strengths]
+            rivals = [_rival(counts, read_noise, strength) for strength in (0.9, 1, 1.12)]
             ours, *theirs = (np.linalg.norm(a - x) / np.linalg.norm(x) for a in (image, *rivals))
-            cells = f"{image.mean() / counts.mean() - 1:+.1%} | {ours:.4f}"
-            best = min(theirs, default=np.nan)
-            print(f"| {title} | {photons} | {read_noise} | {cells} | {best:.4f} |", flush=True)
+            cells = f"{image.mean() / counts.mean() - 1:+.1%} | {ours:.4f} | {min(theirs):.4f}"
+            print(f"| {title} | {photons} | {read_noise} | {cells} |", flush=True)

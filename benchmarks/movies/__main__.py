@@ -1,12 +1,14 @@
 """Measure `denoise` on movies, series of dates and volumes."""
 
 import argparse
+from importlib.util import find_spec
 
-from ..pages import recorded
+from tools.manual import recorded
+
 from . import cost, events, table
 
 TASKS = {
-    "table": table.write_table,
+    "table": lambda: table.write_table(options.rivals),
     "awkward": table.print_awkward,
     "volumes": table.print_volumes,
     "events": events.print_table,
@@ -15,6 +17,9 @@ TASKS = {
 }
 parser = argparse.ArgumentParser("python -m benchmarks.movies", description=__doc__)
 parser.add_argument("task", choices=TASKS)
-task = parser.parse_args().task
+parser.add_argument("--rivals", action="store_true", help="in the table, measure them again too")
+task = (options := parser.parse_args()).task
+if options.rivals and not find_spec("bm4d"):
+    parser.error("--rivals needs bm4d, which is free for non-commercial use: pip install bm4d")
 with recorded(f"movies {task}"):
     TASKS[task]()

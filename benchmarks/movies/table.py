@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-from importlib.util import find_spec
 
 import numpy as np
 from scipy import ndimage
@@ -11,8 +10,10 @@ import reparamlib as rl
 
 from ..comparison.cases import Case
 from ..comparison.rivals import Rival, stabilised
-from ..comparison.table import TABLE
+from ..comparison.table import TABLE, stored
 from . import cases
+
+MOVIES = TABLE.with_name("movies.csv")
 
 
 def as_a_movie(case: Case) -> np.ndarray:
@@ -45,24 +46,23 @@ def _quegan(case: Case, size: float) -> np.ndarray:
     return local * np.mean(case.y / local, axis=0)
 
 
-def write_table() -> None:
-    """Measure every method on every movie, print the table and store it."""
+def _rival_errors(case: Case) -> list[float | None]:
+    quegan = Rival(_quegan, 9, 1.35).error([case]) if isinstance(case.noise, rl.Speckle) else None
+    return [_best_blur(case), quegan, Rival(stabilised(_bm4d), 1.0, 1.12).error([case])]
+
+
+def write_table(with_rivals: bool) -> None:
+    """Measure `denoise` and perhaps the rivals on every movie, print the table and store it."""
     lines = [["data", "frame_by_frame", "blur", "quegan", "bm4d", "movie"]]
     columns = "Frame by frame | Blur in space and time | Quegan's filter | `bm4d` | As a movie"
     print(f"| Data | {columns} |\n" + "|---" * len(lines[0]) + "|")
     for title, case in cases.usual().items():
-        radar = isinstance(case.noise, rl.Speckle)
-        errors = [
-            case.error(one_by_one(case)),
-            _best_blur(case),
-            Rival(_quegan, 9, 1.35).error([case]) if radar else None,
-            Rival(stabilised(_bm4d), 1.0, 1.12).error([case]) if find_spec("bm4d") else None,
-            case.error(as_a_movie(case)),
-        ]
+        theirs = _rival_errors(case) if with_rivals else stored(MOVIES)[title][1:-1]
+        errors = [case.error(one_by_one(case)), *theirs, case.error(as_a_movie(case))]
         lines.append([title, *(f"{error:.4f}" if error else "" for error in errors)])
         least = f"{min(filter(None, errors)):.4f}"
         print("| " + " | ".join(f"**{c}**" if c == least else c for c in lines[-1]) + " |")
-    with TABLE.with_name("movies.csv").open("w", newline="") as file:
+    with MOVIES.open("w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(lines)
 
 

@@ -10,10 +10,11 @@ from importlib.metadata import version
 import numpy as np
 
 import reparamlib as rl
+from reparamlib.files.samples import paper_image
+from tools.manual import recorded, times
 
-from ..pages import recorded, times
 from . import machine, peers
-from .problems import distance, photograph, problems, seconds
+from .problems import distance, problems, seconds
 
 CORES = os.cpu_count()
 
@@ -35,15 +36,18 @@ def _columns(taken: np.ndarray) -> list[str]:
 
 
 def rivals() -> None:
-    """Time the three peers at 10 photons a pixel."""
-    main, baseline = (problems()[name] for name in ("10 photons", "10 photons, baseline"))
+    """Time the three peers on Boat, at 10 photons a pixel."""
+    boat = 10 * paper_image("boat").astype(float) / paper_image("boat").mean()
+    main, baseline = (
+        problems()[name]._replace(y=rl.Poisson().sample(boat, 0))
+        for name in ("10 photons", "10 photons, baseline")
+    )
     exact, exact_baseline = (rl.solve(*problem, tol=1e-4).image for problem in (main, baseline))
-    races = {
-        "NumPy SpaRSA": (main, lambda: peers.sparsa(main, exact), 5),
-        "PyProximal": (baseline, peers.primal_dual(baseline, exact_baseline), 5),
-    }
+    races = {"NumPy SpaRSA": (main, lambda: peers.sparsa(main, exact), 5)}
+    primal_dual = peers.primal_dual(baseline, exact_baseline)
+    races |= {f"PyProximal, run {n}": (baseline, primal_dual, 3) for n in (1, 2, 3)}
     for dtype in (np.float64, np.float32):
-        call = peers.chambolle(main.y, 10 * photograph(), dtype)
+        call = peers.chambolle(main.y, boat, dtype)
         races[f"scikit-image, {dtype.__name__}"] = main, lambda c=call: seconds(c, repeats=3)[0], 9
     _row("Peer", "Ours is faster by, on 1 thread", f"On {CORES} threads")
     _row(*["---"] * 3)
@@ -56,7 +60,7 @@ def cases() -> None:
     """Time every kind of problem, beside SpaRSA."""
     _row("Problem", "Sweeps", "Distance", "Faster than SpaRSA, 1 thread", f"{CORES} threads")
     _row(*["---"] * 5)
-    for name, problem in list(problems().items())[1:]:  # The first is that of `rivals`.
+    for name, problem in problems().items():
         fit, exact = rl.solve(*problem), rl.solve(*problem, tol=2e-4).image
         taken = _race(problem, partial(peers.sparsa, problem, exact), rounds=1)
         _row(name, fit.iterations, f"{distance(fit.image, exact):.2%}", *_columns(taken))

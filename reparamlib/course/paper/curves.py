@@ -56,20 +56,19 @@ def _band(ks: list[float], risks: list[Risk], label: str, color: str) -> Line:
 
 def gain_plot(results: Results, setting: str, image: str | None, k: float) -> Plot:
     """Plot each image's gain at one k against its baseline's error, and single out `image`."""
+    plain = {name: results.baseline(setting, name) for name in results.images}
 
     def dots(names: list[str], color: str, label: str) -> Dots:
-        plain = [results.baseline(setting, name) for name in names]
-        pairs = zip(names, plain, strict=True)
-        gains = 100 * np.array([results.at(setting, k, n).gain_over(risk) for n, risk in pairs])
-        errors = [100 * risk.value for risk in plain]
+        gains = 100 * np.array([results.at(setting, k, n).gain_over(plain[n]) for n in names])
+        errors = [100 * plain[name].value for name in names]
         return Dots(errors, gains[:, 0], label, color=color, spread=2 * gains[:, 1])
 
     marks = [dots(results.images, "blue", "each image")]
     marks += [dots([image], "red", image)] if image else []
     # One range for all k, so that the dots move and the axes stay.
     every = [
-        100 * risk.gain_over(results.baseline(setting, name))[0]
-        for name in results.images
+        100 * (1 - risk.value / (plain[name].value or np.nan))
+        for name in plain
         for risk in results.curve(setting, name)
     ]
     gain, _ = results.at(setting, k, image).gain_over(results.baseline(setting, image))

@@ -1,4 +1,4 @@
-"""Put what a benchmark prints into its one place in the manual."""
+"""Put each measured figure into its one place in the manual."""
 
 import io
 import re
@@ -16,17 +16,24 @@ class _Copy(io.StringIO):
         return super().write(text)
 
 
+def filled(text: str, name: str, content: str) -> str:
+    """Replace what lies between `<!-- name -->` and `<!-- end -->`."""
+    block = rf"(<!-- {re.escape(name)} -->\n).*?(<!-- end -->)"
+    text, found = re.subn(block, lambda match: match[1] + content + match[2], text, flags=re.S)
+    if found != 1:
+        raise ValueError(f"The page needs one block named {name!r}, and has {found}.")
+    return text
+
+
 @contextmanager
 def recorded(name: str, docs: Path = DOCS) -> Iterator[None]:
-    """Replace the text between `<!-- name -->` and `<!-- end -->`, if the benchmark finishes."""
-    block = re.compile(rf"(<!-- {re.escape(name)} -->\n).*?(<!-- end -->)", re.S)
-    pages = [page for page in docs.glob("*.md") if block.search(page.read_text(encoding="utf-8"))]
+    """Fill the manual's block of this name with what is printed, if the benchmark finishes."""
+    pages = [page for page in docs.glob("*.md") if f"<!-- {name} -->" in page.read_text("utf-8")]
     if len(pages) != 1:
         raise ValueError(f"The manual needs one block named {name!r}, and has {len(pages)}.")
     with redirect_stdout(_Copy()) as printed:
         yield
-    text = block.sub(lambda m: m[1] + printed.getvalue() + m[2], pages[0].read_text("utf-8"))
-    pages[0].write_text(text, encoding="utf-8")
+    pages[0].write_text(filled(pages[0].read_text("utf-8"), name, printed.getvalue()), "utf-8")
 
 
 def times(ratio: float) -> str:

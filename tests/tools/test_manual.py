@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.pages import recorded, times
+from tools.manual import recorded, times
 
 PAGE = "Before\n<!-- a -->\nold\n<!-- end -->\n<!-- b -->\nother\n<!-- end -->\n"
 
