@@ -23,7 +23,8 @@ def _race(problem: tuple, peer: Callable[[], float], rounds: int) -> np.ndarray:
     """Return the median times of a peer, and of ours on one thread and on all, taking turns."""
     calls = [lambda n=threads: rl.solve(*problem, threads=n) for threads in (1, CORES)]
     repeats = 9 if type(problem[-1]) in (rl.TV, rl.Huber) else 1
-    return np.median([[peer(), *seconds(*calls, repeats=repeats)] for _ in range(rounds)], axis=0)
+    turns = [peer, *(lambda call=call: seconds(call, repeats=repeats)[0] for call in calls)]
+    return np.median([[turn() for turn in turns] for _ in range(rounds)], axis=0)
 
 
 def _row(*cells: object) -> None:

@@ -1,33 +1,11 @@
 """The paper's recipe for any exponential family."""
 
-from typing import Protocol
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, floats, number
+from ..noise import NoiseModel
 from .base import Reparameterization
-
-
-class Family(Protocol):
-    """What the recipe needs of a noise model."""
-
-    @property
-    def family(self) -> str:
-        """The family's name."""
-
-    @property
-    def domain(self) -> tuple[float, float]:
-        """The least and the greatest mean."""
-
-    def link(self, x: Array) -> Array:
-        """Return g(x)."""
-
-    def inverse_link(self, eta: Array) -> Array:
-        """Return g⁻¹(η)."""
-
-    def variance_function(self, x: Array) -> Array:
-        """Return V(x) = 1 / g′(x)."""
 
 
 class Spliced(Reparameterization):
@@ -54,7 +32,7 @@ class Spliced(Reparameterization):
     True
     """
 
-    def __init__(self, noise: Family, lower: float, upper: float | None = None) -> None:
+    def __init__(self, noise: NoiseModel, lower: float, upper: float | None = None) -> None:
         self._noise, self.family = noise, noise.family
         self.lower = number("lower", lower)
         self.upper = None if upper is None else number("upper", upper)

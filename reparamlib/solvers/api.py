@@ -111,7 +111,7 @@ def solve(
     fit = minimise(Problem(data, regularizer, tau, tol, limit, threads, solver, log), start)
     return replace(
         fit,
-        image=seen.restore(fit.image - shift),
+        image=seen.restore(fit.image - shift if shift else fit.image),
         theta=fit.theta.astype(seen.dtype),
         history=log.history() if log and record else None,
     )

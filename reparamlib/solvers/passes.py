@@ -33,7 +33,7 @@ class Passes:
     """Sweeps of TV or Huber. The outcome does not depend on the number of threads."""
 
     def __init__(self, term: GridTerm, delta: float, state: Array, threads: int) -> None:
-        self.term, self.state, self.spare = term, state, np.empty_like(state)
+        self.term, self.state = term, state
         slabs, lines, pixels = shape = term.y.shape
         axes = max(1, sum(size > 1 for size in shape))
         self.numbers = np.array(
@@ -75,6 +75,8 @@ class Passes:
                     for (low, high), size in zip(core, shape, strict=True)
                 ]
                 self.tiles.append((np.array(window), np.array(core), sums))
+        # Tiles read each other's old values. One alone writes only what it has finished reading.
+        self.spare = state if len(self.tiles) == 1 else np.empty_like(state)
         self.lines = min(lines, _MOST_LINES + 2 * SWEEPS)
         self.scratch: dict[str, tuple[Array, Array]] = {}
 

@@ -77,6 +77,12 @@ def test_the_answer_depends_on_the_seed_and_not_on_the_threads():
     assert rl.denoise(y, POISSON, rng=4, refine=False).tau != first.tau
 
 
+def test_a_sample_in_halves_gives_one_answer_on_any_threads():
+    y = POISSON.sample(data.camera()[100:240] / 30, rng=0)
+    one, four = (rl.denoise(y, POISSON, threads=n) for n in (1, 4))
+    assert_array_equal(one.image, four.image)
+
+
 def test_colours_help_each_other(lab):
     x = data.astronaut()[60:156, 170:266] / 30 + 0.1
     y = POISSON.sample(x, rng=0)

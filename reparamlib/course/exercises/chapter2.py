@@ -6,17 +6,17 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ...reparameterizations import LogExp, PoissonHybrid
-from .verdicts import Mistake, call, expect_function, expect_value, numbers
+from .verdicts import Mistake, call, expect_cases, expect_value, numbers
 
 _DECADE = 50  # points
 
 
 def exercise_1(curvature: Any) -> str:
     """Differentiate the speckle term twice under x = exp(−θ)."""
-    expect_function(
+    expect_cases(
         curvature,
         lambda t, y, s: s * y * np.exp(t),
-        (np.array([-1.0, 0.5, 2.0]), np.array([4.0, 0.5, 2.0]), 3),
+        [(np.array([-1.0, 0.5, 2.0]), np.array([4.0, 0.5, 2.0]), 3)],
         "Simplify before you differentiate: log x is −θ, and y / x is y times which exponential?",
         [
             (lambda t, y, s: y * np.exp(t), "Nearly. The factor S, `looks`, is missing."),

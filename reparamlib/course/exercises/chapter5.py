@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from ..paper import committed_results
-from .verdicts import Mistake, expect_function, expect_value, numbers
+from .verdicts import Mistake, expect_cases, expect_value, numbers
 
 SETTING = "poisson_mean5"
 
 
 def exercise_1(risk: Any) -> str:
     """Reduce a table of errors to the empirical risk."""
-    expect_function(
+    expect_cases(
         risk,
         lambda e: e.mean(axis=1).min(axis=1).mean(),
-        (np.random.default_rng(0).uniform(0.05, 0.3, (3, 4, 5)),),
+        [(np.random.default_rng(0).uniform(0.05, 0.3, (3, 4, 5)),)],
         "There are three steps: a mean over draws, a minimum over τ, and a mean over images.",
         [
             (
@@ -42,10 +42,10 @@ def exercise_2(standard_error: Any) -> str:
     """Put a paired error bar on a difference."""
     rng = np.random.default_rng(1)
     luck = rng.normal(0.12, 0.01, 8)
-    expect_function(
+    expect_cases(
         standard_error,
         lambda a, b: np.std(a - b, ddof=1) / np.sqrt(len(a)),
-        (luck + rng.normal(0.005, 0.001, 8), luck),
+        [(luck + rng.normal(0.005, 0.001, 8), luck)],
         "Subtract draw by draw, and take the standard error of those differences.",
         [
             (

@@ -8,15 +8,15 @@ import numpy as np
 from ...study import Trace, best_method
 from ...study.plan import EXTRAS
 from ..paper import committed_results
-from .verdicts import expect_cases, expect_function, expect_value
+from .verdicts import expect_cases, expect_value
 
 
 def exercise_1(bound: Any) -> str:
     """See what stretching θ does to L."""
-    expect_function(
+    expect_cases(
         bound,
         lambda bound, c: c**2 * bound,
-        (6.0, 0.1),
+        [(6.0, 0.1)],
         "Differentiate φ(f(cθ)) twice. What does the chain rule bring out each time?",
         [
             (lambda bound, c: c * bound, "That is the factor on the slope. Differentiate again."),

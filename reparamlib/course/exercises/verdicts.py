@@ -101,19 +101,6 @@ def _near(array: Any, target: Any, rtol: float) -> bool:
     return bool(np.abs(array - target).max() <= rtol * np.abs(target).max() + 1e-12)
 
 
-def expect_function(
-    answer: Any,
-    right: Callable[..., Any],
-    arguments: Sequence[Any],
-    hint: str,
-    mistakes: Iterable[tuple[Callable[..., Any], str]] = (),
-    rtol: float = 1e-5,
-) -> None:
-    """Require a function that agrees with the right one on these arguments."""
-    known = [(wrong(*arguments), text) for wrong, text in mistakes]
-    expect_value(call(answer, *arguments), right(*arguments), hint, known, rtol)
-
-
 def expect_cases(
     answer: Any,
     right: Callable[..., Any],

@@ -155,6 +155,7 @@ def _store_primal(line: Array, old: Array, unit: Any, out: Array, sums: Array) -
         energy += square
         seen += square if rate != 0 else ZERO
         moved += (rate * change) * (rate * change)
+    for j in range(out.size):  # A loop of its own stays vectorised where `out` is `old`.
         # Rounding may have left the bounds, and the next model would divide by zero.
         out[j] = min(max(line[THETA + j], line[LOW + j]), line[HIGH + j])
     sums[PRIMAL] += energy
@@ -185,7 +186,7 @@ def one_pass(
     local: Array,
     sums: Array,
 ) -> None:
-    """Sweep the `window` of `source`, and write its `core` to `target`.
+    """Sweep the `window` of `source`, and write its `core` to `target`, which may be the same.
 
     The local quantities come from `table` if there is one, and otherwise from `formula`.
     A ring of m + 3 slabs makes m sweeps. Its last slab stays zero, and stands for the outside.
