@@ -12,6 +12,8 @@ from tools.manual import times
 
 from ..solver.problems import seconds
 
+ROUNDS, TURNS = 7, 3
+
 
 def _side_by_side(call: Callable[[], object]) -> None:
     with ThreadPoolExecutor(2) as pool:
@@ -19,7 +21,7 @@ def _side_by_side(call: Callable[[], object]) -> None:
 
 
 def compare_speed() -> None:
-    """Print medians of three rounds. In each, `bm3d` runs once and our calls take turns thrice."""
+    """Print medians. In each round `bm3d` runs once, and our calls take turns."""
     import bm3d
 
     x = (data.camera() + 1.0) / 256
@@ -30,10 +32,16 @@ def compare_speed() -> None:
         single = partial(call, threads=1)
         calls += [call, single, partial(_side_by_side, single), partial(call, refine=False)]
     rival = partial(bm3d.bm3d, z / z.max(), 1 / z.max())
-    rounds = [seconds(rival, repeats=1) + seconds(*calls, repeats=3) for _ in range(3)]
-    theirs, *ours = np.median(rounds, axis=0)
+    seconds(rival, *calls, repeats=1)  # compiles and loads
+    rounds = []
+    for _ in range(ROUNDS):
+        (theirs,) = seconds(rival, repeats=1)
+        for _ in range(TURNS):
+            # Dividing times of the same moment cancels most of a shared machine's drift.
+            whole, one, pair, first = np.reshape(seconds(*calls, repeats=1), (-1, 4)).T
+            rounds.append([whole, theirs / whole, one / whole, 2 * one / pair, first])
     columns = "Faster than `bm3d` | Than one thread | Two images at once | `refine=False`, seconds"
     print(f"| Noise | Seconds | {columns} |\n" + "|---" * 6 + "|")
-    for noise, (whole, one, pair, first) in zip(noises, np.reshape(ours, (-1, 4)), strict=True):
-        ratios = " | ".join(map(times, (theirs / whole, one / whole, 2 * one / pair)))
-        print(f"| {type(noise).__name__} | {whole:.1f} | {ratios} | {first:.1f} |")
+    for noise, (whole, *ratios, first) in zip(noises, np.median(rounds, axis=0).T, strict=True):
+        cells = type(noise).__name__, f"{whole:.1f}", *map(times, ratios), f"{first:.1f}"
+        print(f"| {' | '.join(cells)} |")
