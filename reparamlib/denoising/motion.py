@@ -77,7 +77,7 @@ def follow(z: Array, seen: Array, correlation: tuple[float, ...]) -> list[Shot]:
     movie, space = z.sum(axis=0) / len(z) ** 0.5, z.shape[2:]
     kernel, axes = _detail(space, correlation), tuple(range(len(space)))
     passed, holed = fft.rfftn(_detail(space)), fft.rfftn(kernel)
-    chance = math.sqrt(8 * kernel.size) * np.linalg.norm(kernel)
+    chance = math.sqrt(8 * kernel.size * np.sum(kernel**2))
     variances = np.array(
         [_variance(*frame, correlation) for frame in zip(movie, seen, strict=True)]
     )
@@ -101,12 +101,11 @@ def follow(z: Array, seen: Array, correlation: tuple[float, ...]) -> list[Shot]:
         both = seen[t] & np.roll(known, best, axes)
         mean, before = (np.roll(image, best, axes)[both] for image in (mean - mean.mean(), before))
         here = (frame - frame.mean())[both]
-        power = mean @ before + here @ after[both]
-        unlike = power - 2 * here @ before > max(
-            (1 - _SHARED) * power, _SURE_CUT * variance * chance
-        )
+        power = np.sum(mean * before + here * after[both])
+        apart = power - 2 * np.sum(here * before)
+        unlike = apart > max((1 - _SHARED) * power, _SURE_CUT * variance * chance)
         # That test sees coarser detail, and so fainter cuts, but a moving slope can fool it.
-        levelled = np.vdot(detail, level[0]) + np.vdot(fft.irfftn(now * passed, space), level[1])
+        levelled = np.sum(detail * level[0] + fft.irfftn(now * passed, space) * level[1])
         if unlike and 2 * match[best] < _SHARED * levelled:
             shots.append(_shot(t, steps))
             steps, total, count = steps[:1], frame * weights[t], weights[t]

@@ -3,14 +3,16 @@
 Arrays are (channel, time, *space), in the unit of a `Family`.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._checks import Array
 from .._smoothing import blur, local_mean, ramp
 from ..observations import Data
+from ..solvers.threads import for_each
 from .blocks import THRESHOLD, Groups
 from .families import Family
 from .families.peaks import keep_peaks
@@ -31,11 +33,20 @@ _AROUND = 5  # pixels over which such slopes are counted
 _FEW_EDGES = 0.05  # of those pixels: with fewer, a frame is flat and the still serves
 _RESTLESS = 0.1, 0.75  # of a frame's detail. The best weight rises so from 1 to 40 photons.
 _WORTHWHILE = 0.1, 0.2  # the same over the whole frame: for less, its own estimate is not made
+_BATCH = 2**17  # values, few enough to stay in a core's cache
 
 
 def as_images(movie: Array) -> Array:
     """Count each frame as a channel, so that no blur reaches across time."""
     return movie.reshape(-1, *movie.shape[2:])
+
+
+def _by_frames(work: Callable[..., Sequence[Array]], threads: int, *movies: Any) -> list[Array]:
+    """Do work that keeps frames apart on a few at a time, side by side. The last is an array."""
+    step = max(_BATCH // movies[-1][:, 0].size, 1)
+    starts = range(0, movies[-1].shape[1], step)
+    parts = for_each(lambda t: work(*(each[:, t : t + step] for each in movies)), starts, threads)
+    return [np.concatenate(results, axis=1) for results in zip(*parts, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -117,20 +128,21 @@ class Movie:
         else:
             x = self.through_time(steady, base, share, run.threads)
         scale = self.family.stabiliser(share)
-        whole = (
-            self.family.sharpen(steady, _dimmed(self.family, steady, x, share), share)
-            + data.values
-            - steady.values
-        )
-        return whole, _restless(scale(x), scale(base))
+        (own,) = _by_frames(lambda *pair: [_restless(*map(scale, pair))], run.threads, x, base)
+        x = self.family.sharpen(steady, _dimmed(self.family, steady, x, share), share)
+        return x + data.values - steady.values, own
 
     def through_time(self, data: Data, base: Array, share: float, threads: int) -> Array:
         """Add to the still what changes, from coarse to fine."""
         x = base
         for factor in _BINNINGS:
             x = self.stage.coarse(data, x, share, threads, factor, _change)
+
+        def restored(data: Data, x: Array, base: Array) -> tuple[Array, Array]:
+            return restore_sources(self.family, data, x, share, self.stage.correlation, base)
+
         # Filtered with the rest, a flash would lose light, and darken the frames around it.
-        x, flashes = restore_sources(self.family, data, x, share, self.stage.correlation, base)
+        x, flashes = _by_frames(restored, threads, data, x, base)
         return _change(self.stage, data, base + flashes * (x - base), share, threads, x)
 
 
@@ -174,16 +186,24 @@ def _change(
     pilot: Array | None = None,
 ) -> Array:
     """Return `base` with what differs from it, filtered in blocks that run through time."""
-    scale, images = stage.family.stabiliser(share), data.map(as_images)
+    scale = stage.family.stabiliser(share)
     layout = Layout(base.shape, stage.correlation, stage.rotation)
-    groups, level = Groups.in_time(layout.planes, base.shape[1], threads), scale.deviation(base)
-    base = scale(base)
-    skew = 2 * (scale.deviation(scale.inverse(base + 0.1)) / level - 1) / 0.1
-    rare = 1 + (_RARE * skew) ** 2
+    groups = Groups.in_time(layout.planes, base.shape[1], threads)
+
+    def stabilised(x: Array) -> tuple[Array, Array]:
+        z = scale(x)
+        skew = 2 * (scale.deviation(scale.inverse(z + 0.1)) / scale.deviation(x) - 1) / 0.1
+        return z, 1 + (_RARE * skew) ** 2
+
+    def tangent(data: Data, guess: Array) -> list[Array]:
+        parts = linearise(scale, data.map(as_images), as_images(guess))
+        return [part.reshape(guess.shape) for part in parts]
+
+    base, rare = _by_frames(stabilised, threads, base)
 
     def shrink(change: Array | None, caution: float = 1.0) -> Array:
         guess = base if change is None else base + change
-        z, variance = (a.reshape(base.shape) for a in linearise(scale, images, as_images(guess)))
+        z, variance = _by_frames(tangent, threads, data, guess)
         if data.weights is not None:
             # A group has one variance, so the noisier frames must count for less.
             part = np.minimum(np.median(variance, axis=1, keepdims=True) / (variance + 1e-12), 1)

@@ -37,7 +37,7 @@ def _best(
     losses = exposure * family.loss(table, held_out)
     best = int(losses[:-1].sum(axis=1).argmin())
     weights = weigh(family, table[[best, -1]], held_out, exposure)
-    blended = exposure * family.loss(weights @ table[[best, -1]], held_out)
+    blended = exposure * family.loss(weights[0] * table[best] + weights[1] * table[-1], held_out)
     # One estimate alone is less work than a blend.
     if not wins(blended, losses[best], _BLEND_LEAD):
         return best, 0.0
