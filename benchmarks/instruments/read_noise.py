@@ -32,5 +32,5 @@ def print_table() -> None:
             counts, image = (camera.standardize(a) for a in (y, rl.denoise(y, camera).image))
             rivals = [_rival(counts, read_noise, strength) for strength in (0.9, 1, 1.12)]
             ours, *theirs = (np.linalg.norm(a - x) / np.linalg.norm(x) for a in (image, *rivals))
-            cells = f"{image.mean() / counts.mean() - 1:+.1%} | {ours:.4f} | {min(theirs):.4f}"
+            cells = f"{image.mean() / counts.mean() - 1:+z.1%} | {ours:.4f} | {min(theirs):.4f}"
             print(f"| {title} | {photons} | {read_noise} | {cells} |", flush=True)
