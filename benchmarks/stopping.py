@@ -95,7 +95,7 @@ def main() -> None:
         print(
             f"Of {options.problems} solves, {len(distances)} converged and {unconverged} warned. "
             f"The median distance of the former is {np.median(distances):.2%}, and the largest "
-            f"{max(distances):.3%}."
+            f"{max(distances):.2%}."
         )
 
 

@@ -23,6 +23,8 @@ _HEADROOM = 4  # times the range of the data, where the domain has no edge
 class DataTerm:
     """φ∘f on checked data in model units. This is all that the solvers know of a problem's data.
 
+    `DataFit` shows users the part of it that will not change.
+
     Attributes
     ----------
     y : ndarray
@@ -170,7 +172,7 @@ def data_term(
     return (folded(data, shift) if fold else data)[0], model, shift
 
 
-class DataFit(DataTerm):
+class DataFit:
     """A noise model composed with a reparameterization, for one observation.
 
     Parameters
@@ -212,8 +214,29 @@ class DataFit(DataTerm):
     ) -> None:
         seen = observe([y] if isinstance(y, Real) else y, noise, mask, exposure, find_gaps=False)
         data, model, _ = data_term(seen, f)
-        super().__init__(data, model, f)
-        self.noise = seen.noise
+        self._term = DataTerm(data, model, f)
+        self.y, self.valid, self.noise, self.f = data.values, data.valid, seen.noise, f
+
+    @property
+    def lipschitz(self) -> float:
+        """The bound L on the curvature. Infinite if there is none, or none is known."""
+        return self._term.lipschitz
+
+    def value(self, theta: ArrayLike) -> float:
+        """Return φ(f(θ), y), summed over the valid pixels."""
+        return float(self.terms(theta).sum(dtype=float))
+
+    def terms(self, theta: ArrayLike) -> Array:
+        """Return each pixel's part of the value. It is infinite outside the domain."""
+        return self._term.terms(theta)
+
+    def gradient(self, theta: ArrayLike) -> Array:
+        """Return the derivative of the value in each θᵢ."""
+        return self._term.gradient(theta)
+
+    def curvature(self, theta: ArrayLike) -> Array:
+        """Return the second derivative in each θᵢ: the whole Hessian, which is diagonal."""
+        return self._term.curvature(theta)
 
 
 def implicit_regularizer(

@@ -51,7 +51,7 @@ def scaling() -> None:
 def sweep(side: int) -> float:
     """Return the seconds a pixel for one sweep, its share of the quadratic model included."""
     y, noise, f, tau, _ = photons(side)
-    term = GridTerm.of(rl.DataFit(y, noise, f), tau, 2e-3)
+    term = GridTerm.of(rl.DataFit(y, noise, f)._term, tau, 2e-3)
     passes = Passes(term, 0.0, np.zeros((3, *term.y.shape), np.float32), threads=1)
     return seconds(lambda: passes.run(0.1), repeats=5 if side > 512 else 50)[0] / SWEEPS / y.size
 

@@ -25,7 +25,7 @@ def fit(shape=(200, 200), threads=2):
 @pytest.mark.parametrize(("noise", "f"), ALL_PAIRS, ids=name)
 def test_compiled_maps_give_the_gradient_and_curvature(noise, f):
     y = observed(noise, (1500,))
-    data = rl.DataFit(y, noise, f)
+    data = rl.DataFit(y, noise, f)._term
     x = np.geomspace(1e-4, 0.99 if noise.family == "bernoulli" else 1e3, y.size)
     theta = f.inverse(x).astype("f4")
     x, slope, eta1, eta2, *_ = GridTerm.of(data, 1, 2e-3).table(theta, y.astype("f4")).astype(float)
