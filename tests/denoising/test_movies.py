@@ -39,6 +39,15 @@ def test_a_still_scene_gains_much(noise):
     assert gain(cases.under_each_noise(STILL)[noise]) < 0.7
 
 
+def test_batches_of_frames_and_threads_change_nothing(monkeypatch):
+    x = STILL.copy()
+    x[7, 30:34, 30:34] += 20
+    y, mask = POISSON.sample(3 * x, rng=0), np.random.default_rng(0).random(x.shape) > 0.1
+    whole = movie(y, mask=mask, threads=1)
+    monkeypatch.setattr("reparamlib.denoising.movie._BATCH", 3 * x[0].size)
+    assert_array_equal(movie(y, mask=mask, threads=2), whole)
+
+
 def test_a_drifting_scene_gains_too():
     x = np.array([PHOTO[40 + t : 104 + t, 90 - 2 * t : 154 - 2 * t] for t in range(16)])
     assert gain(cases.under_each_noise(x / x.mean())["3 photons"]) < 0.7
