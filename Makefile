@@ -21,7 +21,8 @@ lint: $(VENV)/.has-test
 	$(RUN) mypy
 	"$(BIN)/lint-imports"
 
-notebooks: $(VENV)/.has-course ## Refresh the stored outputs: all, or ONLY="02 04"
+notebooks: $(VENV)/.has-course ## Link cross-references and refresh outputs: all, or ONLY="02 04"
+	$(RUN) tools.crossrefs
 	$(RUN) tools.refresh_notebooks $(ONLY)
 
 problems: $(VENV)/.has-teach ## Write the students' copies to notebooks/problems/release

@@ -18,5 +18,7 @@ from .scenes import best_tau as best_tau
 from .scenes import cells as cells
 from .scenes import error as error
 from .scenes import photo as photo
+from .scenes import stars as stars
+from .scenes import terrain as terrain
 from .widget import live as live
 from .workbench import Workbench as Workbench

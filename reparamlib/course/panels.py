@@ -22,7 +22,8 @@ class Picture:
     title : str
         Shown above.
     truth : array, optional
-        The clean image. The title then gives the error, and a live figure can show where it lies.
+        The clean image. The title then gives the relative RMSE, and a live figure can show an
+        image of the error.
     unit : str
         The label of the colour bar.
     limits : (float, float), optional
@@ -42,10 +43,10 @@ class Picture:
 
     @property
     def heading(self) -> str:
-        """The title, with the error if the truth is known."""
+        """The title, with the relative RMSE if the truth is known."""
         if self.truth is None:
             return self.title
-        return f"{self.title}\nerror {error(self.image, self.truth):.1%}"
+        return f"{self.title}\nrelative RMSE {error(self.image, self.truth):.1%}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ def photo(name: str = "camera", size: int = 256, mean: float | None = None) -> N
 
 
 def cells(size: int = 256, mean: float = 1.0) -> NDArray[np.float64]:
-    """Return a made-up fluorescence image: a few soft, mottled cells on a dark background.
+    """Return a synthetic fluorescence image: a few soft, mottled cells on a dark background.
 
     Examples
     --------
@@ -85,8 +85,83 @@ def cells(size: int = 256, mean: float = 1.0) -> NDArray[np.float64]:
     return image * (mean / image.mean())
 
 
+def stars(size: int = 256, mean: float = 1.0) -> NDArray[np.float64]:
+    """Return a synthetic telescope image: point sources and a galaxy on a faint sky background.
+
+    Parameters
+    ----------
+    size : int
+        The side, in pixels.
+    mean : float
+        The mean intensity.
+
+    Examples
+    --------
+    >>> x = stars(mean=2)
+    >>> x.shape, round(float(x.mean()), 6), bool(np.median(x) < x.mean())
+    ((256, 256), 2.0, True)
+    """
+    rng = np.random.default_rng(11)
+    rows, columns = np.mgrid[:size, :size] / size
+
+    # An inclined disc with an exponential profile and two logarithmic spiral arms.
+    along = 0.8 * (columns - 0.55) + 0.6 * (rows - 0.48)
+    across = (0.8 * (rows - 0.48) - 0.6 * (columns - 0.55)) / 0.6
+    radius, angle = np.hypot(np.hypot(along, across), 0.015), np.arctan2(across, along)
+    arms = 1 + 0.7 * np.tanh(radius / 0.08) * np.cos(2 * angle - 6 * np.log(radius))
+    sky = 0.04
+    image = sky + np.exp(-radius / 0.12) * arms
+
+    # Each star is a Gaussian point-spread function. Faint stars are the most common.
+    count, psf_width = 70, 0.007
+    peaks = 0.15 * 8 ** rng.random(count) ** 2
+    for peak, (row, column) in zip(peaks, rng.random((count, 2)), strict=True):
+        distance = np.hypot(rows - row, columns - column)
+        image += peak * np.exp(-0.5 * (distance / psf_width) ** 2)
+    return image * (mean / image.mean())
+
+
+def terrain(size: int = 256, mean: float = 1.0) -> NDArray[np.float64]:
+    """Return a synthetic radar reflectivity map: farm fields, a dark river and a bright village.
+
+    Parameters
+    ----------
+    size : int
+        The side, in pixels.
+    mean : float
+        The mean intensity.
+
+    Examples
+    --------
+    >>> x = terrain(mean=3)
+    >>> x.shape, round(float(x.mean()), 6), bool(x.min() > 0)
+    ((256, 256), 3.0, True)
+    """
+    from scipy.ndimage import gaussian_filter
+
+    rng = np.random.default_rng(5)
+    rows, columns = np.mgrid[:size, :size] / size
+
+    # The fields are rectangles in rotated coordinates: strips, each cut at its own places.
+    along, across = 0.94 * columns + 0.34 * rows, 0.94 * rows - 0.34 * columns + 0.34
+    strips = 9
+    strip = (across * 7).astype(int)
+    cuts = np.cumsum(rng.uniform(0.12, 0.3, (strips, 11)), axis=1)
+    field = np.sum(along[..., None] > cuts[strip], axis=-1)
+    image = (0.25 * 6 ** rng.random((strips, 12)))[strip, field]
+
+    # Buildings reflect the radar pulse strongly, and calm water reflects it away.
+    for row, column in rng.normal((0.22, 0.72), 0.06, (12, 2)):
+        image[(abs(rows - row) < 0.011) & (abs(columns - column) < 0.014)] = 2.2
+    river = 0.62 + 0.09 * np.sin(7 * columns + 0.5) + 0.12 * columns
+    image[abs(rows - river) < 0.03 + 0.04 * (1 - columns)] = 0.08
+
+    image = gaussian_filter(image, 0.002 * size)
+    return image * (mean / image.mean())
+
+
 def error(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return the relative error ‖estimate − truth‖ / ‖truth‖, which the paper calls RMSE.
+    """Return the relative RMSE, ‖estimate − truth‖ / ‖truth‖, which the paper calls RMSE.
 
     Examples
     --------

@@ -96,13 +96,13 @@ class Specimen:
             y, x, unit = *map(Speckle(scale="db").restore, (y, x)), "intensity in dB"
         low, high = np.nanpercentile(x, [0.2, 99.8])
         limits = float(low), float(high if high > low else low + 1)
-        spread = math.sqrt(np.nanmean(misfit**2))
+        rms = math.sqrt(np.nanmean(misfit**2))
         return [
             Picture(y, self.name, unit=unit, limits=limits),
             Picture(x, "Denoised", unit=unit),
             Picture(
                 misfit,
-                f"Residual, spread {spread:.2f}",
+                f"Residual, RMS {rms:.2f}",
                 unit="standard deviations",
                 limits=(-3, 3),
                 signed=True,

@@ -57,7 +57,7 @@ class Viewer:
             reach = (scale[1] - scale[0]) / 3
             difference = np.asarray(picture.image, dtype=float) - picture.truth
             shown = replace(shown, image=difference, limits=(-reach, reach), signed=True)
-            shown = replace(shown, unit="picture − truth")
+            shown = replace(shown, unit="image − truth")
         image = np.asarray(shown.image)
         window = []
         for side, position in zip(image.shape, (self.down.value, self.across.value), strict=False):

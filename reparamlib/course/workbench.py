@@ -23,8 +23,8 @@ from .widget import Live, line
 SIMULATED = "Simulated cells"
 COLOURS = "This is a colour image. Its colours are denoised and saved, but shown as their mean."
 CAPTION = (
-    "Open an image, say what its noise is, and press **Denoise**. A good residual is plain "
-    "grain, with a spread near 1 and no trace of the scene. Black in it means no data."
+    "Open an image, choose its noise model, and press **Denoise**. A good residual shows no trace "
+    "of the scene, and its root mean square (RMS) is close to 1. Missing pixels are black in it."
 )
 
 

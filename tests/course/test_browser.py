@@ -65,6 +65,21 @@ def test_notebook(lab, name):
             upload_denoise_and_save(page, lab.folder)
 
 
+def test_cross_references_lead_to_their_cells_and_the_reference_pages_render(lab):
+    with lab.open("00_tour.ipynb") as page:
+        page.get_by_role("link", name="glossary").click()
+        glossary = page.locator(".jp-MarkdownViewer")
+        expect(glossary.locator("mjx-container")).not_to_have_count(0)
+        glossary.get_by_role("row", name="Duality gap").get_by_role("link").click()
+        chapter = page.locator(".jp-NotebookPanel:visible")
+        expect(chapter.get_by_role("heading", name="4.5 Stopping rules")).to_be_in_viewport()
+
+        chapter.get_by_role("link", name="Proposition 4.2").first.click()  # within one notebook
+        expect(chapter.get_by_text("Proposition 4.2 (convergence rates).")).to_be_in_viewport()
+        chapter.get_by_role("link", name="(2.1)").first.click()  # into another notebook
+        expect(chapter.get_by_text("Proposition 2.1 (descent lemma).")).to_be_in_viewport()
+
+
 def upload_denoise_and_save(page, folder):
     x = np.full((64, 80), 2.0)
     x[16:48, 20:60] = 10

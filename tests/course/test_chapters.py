@@ -9,6 +9,8 @@ from pathlib import Path
 import nbformat
 import pytest
 
+from tools.crossrefs import without_links
+
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 every_chapter = pytest.mark.parametrize("path", NOTEBOOKS[1:], ids=lambda path: path.stem)
@@ -146,3 +148,40 @@ def test_links_lead_somewhere(path):
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose(path))
     assert [link for link in links if not (path.parent / link).exists()] == []
     assert all(later.name in links for later in NOTEBOOKS[NOTEBOOKS.index(path) + 1 :][:1])
+
+
+def outside_folds(text):
+    return re.sub(r"<details>.*?</details>", "", text, flags=re.S)
+
+
+@every_notebook
+def test_every_slider_has_a_prediction_before_it_and_a_folded_answer_after_it(path):
+    cells = nbformat.read(path, 4).cells
+    for before, cell, after in zip(cells, cells[1:], cells[2:], strict=False):
+        if "course.live(" in cell.source:
+            assert before.source.split("\n\n")[-1].startswith("**Predict.**")
+            assert after.source.startswith("<details>\n<summary><b>What to see")
+    assert "What to see" not in outside_folds(prose(path))
+
+
+@every_chapter
+def test_propositions_are_numbered_in_order_and_have_folded_proofs(path):
+    _, *propositions = re.split(r"^> \*\*Proposition ", prose(path), flags=re.M)
+    assert len(propositions) >= 2
+    for number, text in enumerate(propositions, 1):
+        assert text.startswith(f"{int(path.stem[:2])}.{number} (")
+        assert re.search("[Pp]roof", re.search("<summary>(.*)</summary>", text)[1])
+
+
+@every_chapter
+def test_equations_are_numbered_in_order(path):
+    tags = re.findall(r"\\tag\{(.*?)\}", prose(path))
+    assert tags and tags == [f"{int(path.stem[:2])}.{n}" for n in range(1, len(tags) + 1)]
+
+
+@every_chapter
+def test_a_chapter_is_short_and_has_two_pencil_and_paper_exercises(path):
+    text = without_links(prose(path))
+    words = re.sub(r"\$+[^$]+\$+", "x", outside_folds(text)).split()
+    assert 1500 < sum(any(map(str.isalpha, word)) for word in words) < 3000
+    assert text.split("## Pencil-and-paper exercises")[1].count("### Exercise") >= 2

@@ -1,4 +1,4 @@
-"""Checks meet slips of every sort with a verdict, never with a traceback."""
+"""Every kind of wrong answer gets a verdict and a hint, and never a traceback."""
 
 import numpy as np
 import pytest
@@ -58,6 +58,19 @@ def merging_at_w(v1, v2, w):
     return v1 - flow, v2 + flow
 
 
+def temporal_variance(movie):
+    return movie.var(axis=0, ddof=1).mean()
+
+
+def calibration(read_noise=lambda dark, gain: 1, subtract_dark=True):
+    def calibrate(dark, lit):
+        rise = temporal_variance(lit) - subtract_dark * temporal_variance(dark)
+        gain = rise / (lit.mean() - dark.mean())
+        return gain, read_noise(dark, gain)
+
+    return calibrate
+
+
 def with_the_unfinished(traces, budget):
     return min(traces, key=lambda k: traces[k].error[min(np.sum(traces[k].seconds < budget), 3)])
 
@@ -82,7 +95,7 @@ def with_the_unfinished(traces, budget):
         ("2.2", [[2, 2]], "shape (2,)"),
         ("2.2", [1, 2], "takes 1 answer"),
         ("2.3", [Kinked], "MyMap()"),
-        ("2.3", [Kinked()], "Not convex"),
+        ("2.3", [Kinked()], "is not convex"),
         ("2.3", [WrongInverse()], "does not undo"),
         ("2.3", [rl.Exp()], "bright pixels"),
         ("2.3", [rl.Identity()], "dark pixels"),
@@ -95,9 +108,15 @@ def with_the_unfinished(traces, budget):
         ("4.1", [merging_at_w], "under 2w"),
         ("4.4", [lambda y, f, tau: rl.solve(y, rl.Poisson(), f, tau).image], "without"),
         ("6.3", [with_the_unfinished], "still running"),
+        ("8.3", [lambda y, m: abs(y.sum() - m.sum()) / m.sum() ** 0.5], "Keep the sign"),
+        ("8.3", [lambda y, m: max(y.sum() - m.sum(), 0) / m.sum() ** 0.5], "not zero"),
+        ("8.4", [calibration(subtract_dark=False)], "includes the read noise"),
+        ("8.4", [calibration(lambda dark, gain: dark.std() / gain)], "pattern of offsets"),
+        ("8.4", [calibration(lambda dark, gain: temporal_variance(dark) ** 0.5)], "in photons"),
+        ("8.4", [calibration(lambda d, gain: d.std(0, ddof=1).mean() / gain)], "biased low"),
     ],
 )
-def test_a_slip_gets_its_own_hint(exercise, answers, hint):
+def test_a_mistake_gets_its_own_hint(exercise, answers, hint):
     verdict = course.check(exercise, *answers)
     assert verdict.status == "wrong" and hint in verdict.message
 

@@ -98,7 +98,7 @@ def test_zooming_keeps_the_error_of_the_whole_and_computes_nothing():
     drawing, before = figure.drawing, figure.image.value
     figure.viewer.zoom.value, figure.viewer.across.value, figure.viewer.down.value = 2, 1, 0
     np.testing.assert_array_equal(shown(figure)[1].image, 0.5 * RAMP[:4, 4:])
-    assert shown(figure)[1].title == "0.5\nerror 50.0%"
+    assert shown(figure)[1].title == "0.5\nrelative RMSE 50.0%"
     assert figure.drawing is drawing and figure.image.value != before
 
 

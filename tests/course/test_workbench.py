@@ -132,12 +132,14 @@ def test_a_sample_that_cannot_be_had_is_told(bench, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "spread"),
+    ("name", "deviation"),
     [("cells_dim", 0.95), ("chandra", 0.95), ("sentinel1_db", 0.75), ("sentinel1_intensity", 1.2)],
 )
-def test_a_real_sample_has_its_credit_and_the_spread_in_the_text(bench, data_dir, name, spread):
+def test_a_real_sample_has_its_credit_and_the_residual_in_the_text(
+    bench, data_dir, name, deviation
+):
     bench.sample.value = name
-    assert np.nanstd(bench.drawing[2].image) == pytest.approx(spread, abs=0.05)
+    assert np.nanstd(bench.drawing[2].image) == pytest.approx(deviation, abs=0.05)
     assert SAMPLES[name].credit in bench.notes.value and "Denoised" in bench.notes.value
     assert "Saved" in press(bench, "Save")
     saved = rl.read_image(bench.target.value)

@@ -60,6 +60,9 @@ def _course(source: Path, built: Path, coarse: bool, workers: int) -> None:
     (source / "notebooks").mkdir()
     for path, drawn in zip(paths, figures, strict=True):
         nbformat.write(pages.chapter(path, drawn), source / "notebooks" / path.name)
+    for path in ROOT.glob("notebooks/*.md"):  # the notation and the glossary
+        text = pages.with_page_links(path.read_text(encoding="utf-8"))
+        (source / "notebooks" / path.name).write_text(text, encoding="utf-8")
     (first,) = figures[0].values()
     front = (HERE / "index.md").read_text(encoding="utf-8")
     front = front.replace("<!-- slider -->", pages.live_html(first, root="", bare=True))

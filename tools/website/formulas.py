@@ -10,6 +10,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 
 SIZE, EM = 18, 16  # STIX is smaller than the text's font at the same nominal size.
+TAG = re.compile(r"\\tag\{([^}]*)\}")
 GLYPH = re.compile(r'<symbol id="(STIX[^"]+)".*?</symbol>')
 
 
@@ -34,7 +35,12 @@ def formula(tex: str, inline: bool) -> str:
 
 
 def _visit(writer: Any, node: nodes.Element) -> None:
-    writer.body.append(formula(node.astext(), isinstance(node, nodes.math)))
+    tex = node.astext()
+    html = formula(TAG.sub("", tex), isinstance(node, nodes.math))
+    # ziamath would draw the number at a fixed width, which does not fit a narrow screen.
+    if tag := TAG.search(tex):
+        html = f'<div class="equation">{html}<span>({escape(tag[1])})</span></div>'
+    writer.body.append(html)
     raise nodes.SkipNode
 
 

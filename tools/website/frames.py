@@ -22,6 +22,7 @@ from reparamlib.course.viewer import Viewer
 from reparamlib.course.widget import Live
 
 from ..chapters import run
+from ..crossrefs import without_links
 from . import states
 
 LOSSLESS_BYTES = 8_000  # A picture that takes more is grainy, and hides a lossy code's faults.
@@ -48,11 +49,11 @@ def draw_chapter(path: Path, site: Path, coarse: bool) -> dict[int, Drawn]:
     drawn = {}
     for place, live in run(path.stem[:2]).live.items():
         if not isinstance(live, Workbench):
-            around = (
-                cells[place - 1].source.split("\n\n")[-1],
-                cells[place + 1].source.split("\n\n")[0],
-            )
-            named = set() if coarse else states.numbers_in(" ".join([*around, live.caption]))
+            # The site must offer every slider position that the text asks the reader to try.
+            prediction = cells[place - 1].source.split("\n\n")[-1]
+            what_to_see = cells[place + 1].source.split("</details>")[0]
+            text = without_links(f"{prediction} {what_to_see} {live.caption}")
+            named = set() if coarse else states.numbers_in(text)
             drawn[place] = _draw(live, site, f"live/{path.stem[:2]}-{len(drawn)}", named, coarse)
     return drawn
 

@@ -22,6 +22,7 @@ project, run `make lab`, open `07_your_own_images.ipynb`, and choose **Run ▸ R
 HANDOUT = """:::{{container}} aside
 This is the students' copy. {{download}}`Download the notebook <{}>` to work on it.
 :::"""
+CELL_LINK = re.compile(r"\[([^\]]+)\]\((\w+)\.ipynb#cell-id=([\w-]+)\)")
 EXERCISE = re.compile(r"^#+ (Exercise (\d+\.\d+).*)\n", re.M)
 
 
@@ -33,11 +34,13 @@ def chapter(path: Path, figures: dict[int, Drawn]) -> NotebookNode:
         cells.append(cell)
         if cell.cell_type == "markdown":
             # The theme has its own links to the pages before and after.
-            cell.source = re.sub(r"^\[Solutions\]\(.*", "", cell.source, flags=re.M)
-            if heading := EXERCISE.match(cell.source):
+            text = with_page_links(re.sub(r"^\[Solutions\]\(.*", "", cell.source, flags=re.M))
+            if heading := EXERCISE.match(text):
                 exercise = heading[2]
-                fold = _fold("exercise", heading[1], f"exercise-{exercise.replace('.', '-')}")
-                cell.source = fold + cell.source[heading.end() :]
+                text = _fold("exercise", heading[1], cell.id) + text[heading.end() :]
+            elif place > 0:  # The title must stay first.
+                text = f'<div id="{cell.id}"></div>\n\n{text}'
+            cell.source = text
             continue
         if place == 1 or cell.metadata.get("jupyter", {}).get("source_hidden"):  # 1 has the imports
             cell.metadata.tags = ["hide-input"]
@@ -57,6 +60,11 @@ def chapter(path: Path, figures: dict[int, Drawn]) -> NotebookNode:
     notebook.cells = cells
     _below_the_title(notebook, ON_THE_WEB)
     return notebook
+
+
+def with_page_links(text: str) -> str:
+    """Point the links to notebook cells at the anchors that `chapter` gives those cells."""
+    return CELL_LINK.sub(r'<a href="\2.html#\3">\1</a>', text)
 
 
 def problem_set(path: Path, download: str) -> NotebookNode:
@@ -83,7 +91,7 @@ def _solutions(path: Path) -> dict[str, str]:
     if not file.exists():
         return {}
     text = re.sub(r"^### (.*)", r"**\1**", file.read_text(encoding="utf-8"), flags=re.M)
-    _, *parts = EXERCISE.split(text.replace("](../", "]("))
+    _, *parts = EXERCISE.split(with_page_links(text.replace("](../", "](")))
     return dict(zip(parts[1::3], parts[2::3], strict=True))
 
 

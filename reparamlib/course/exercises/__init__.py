@@ -1,4 +1,4 @@
-"""Check the reader's answers. Exercise 2.1 is judged by `exercise_1` in `chapter2`."""
+"""Check the reader's answers. Exercise 2.1 is checked by `exercise_1` in `chapter2`."""
 
 import re
 from importlib import import_module
@@ -10,7 +10,7 @@ from .verdicts import Mistake, Untouched, Verdict
 
 
 def check(exercise: str, *answers: Any) -> Verdict:
-    """Judge the answer to an exercise.
+    """Check the answer to an exercise.
 
     Parameters
     ----------

@@ -17,54 +17,54 @@ from .verdicts import Mistake, expect_cases, expect_choice, expect_value, number
 def exercise_1(small: Any, large: Any) -> str:
     """Estimate the total variation of two squares."""
     for answer, side in [(small, 10), (large, 20)]:
-        slips = [
-            (3 * side**2, "That is height times area. Inside the square, all differences are 0."),
-            (4 * side, "That is the length of the outline. Each step across it is 3 high."),
-            (6 * side, "You counted two sides. A step down costs as much as a step up."),
-            (36 * side, "You added the squares of the differences. TV adds their sizes."),
-            (48 * 10, "Four times the area, but how many times the outline?"),
+        mistakes = [
+            (3 * side**2, "That is the height times the area. The interior has no differences."),
+            (4 * side, "That is the perimeter. Each difference across the edge has the size 3."),
+            (6 * side, "You counted two sides. A step down adds as much as a step up."),
+            (36 * side, "You added the squared differences. TV adds their absolute values."),
+            (48 * 10, "The larger square has four times the area, but TV follows the perimeter."),
         ]
-        hint = f"For the square of side {side}: which pixels differ from a neighbour, by how much?"
-        expect_value(answer, TV()(np.pad(np.full((side, side), 3), 2)), hint, slips, rtol=0.05)
+        hint = f"In the square of side {side}, count the pixels that differ from a neighbour."
+        expect_value(answer, TV()(np.pad(np.full((side, side), 3), 2)), hint, mistakes, rtol=0.05)
     return (
-        "TV is about height times outline. The data term's hold on a shape grows with its area, "
-        "so small shapes are the first to go."
+        "TV is about the height times the perimeter. The data term of a shape grows with its area, "
+        "so small shapes are removed first."
     )
 
 
 def exercise_2(first: Any, second: Any) -> str:
-    """Find two images that break the convexity of an implicit regularizer."""
+    """Find two images which show that an implicit regularizer is not convex."""
     images = np.array([numbers(first, (2,)), numbers(second, (2,))])
     if images.min() <= 0:
         raise Mistake("Speckle intensities are positive. Keep every pixel above zero.")
     f = SpeckleHybrid(k=2)
     middle = implicit_regularizer(images.mean(axis=0), f)
     average = np.mean([implicit_regularizer(image, f) for image in images])
-    score = f"The average image costs {middle:.3g}, and the average cost is {average:.3g}."
+    score = f"The average image has the penalty {middle:.3g}. The average penalty is {average:.3g}."
     if middle > average + 1e-9:
-        return f"{score} No convex function can do that."
+        return f"{score} This is impossible for a convex function."
     if np.prod(np.diff(images)) < 0:
-        hint = "Your two edges face opposite ways, so they cancel in the average."
+        hint = "Your two edges have opposite signs, so they cancel in the average."
     elif np.isclose(np.linalg.det(images), 0):
-        hint = "One image is a multiple of the other, and the logarithm sees only ratios."
+        hint = "One image is a multiple of the other, and the logarithm depends only on ratios."
     else:
-        hint = "Hold one pixel fixed, and move the other further and further above it."
-    raise Mistake(f"{score} The first must be the larger. {hint}")
+        hint = "Hold one pixel fixed, and make the other much larger in one of the images."
+    raise Mistake(f"{score} The first number must be the larger one. {hint}")
 
 
 def exercise_3(name: Any, tau: Any) -> str:
-    """Match the strength of the smoothing to speckle."""
+    """Match the shrinkage to the standard deviation of speckle."""
     others = {
-        "Identity": "There f′ = 1, so the strength τ V / |f′| grows like x², and the noise like x.",
-        "Reciprocal": "There |f′| = x², so the strength is constant, but the noise grows like x.",
+        "Identity": "This map has f′ = 1, so the shrinkage grows as x², but √V grows as x.",
+        "Reciprocal": "This map has |f′| = x², so the shrinkage is constant, but √V grows as x.",
     }
     expect_choice(name, "NegExp", others)
-    slips = [
-        (9, "The map is right. But divide by the size of the noise, √V = x / √S."),
-        (1 / 3, "The map is right, but the ratio is upside down: τ = |f′| / √V."),
+    mistakes = [
+        (9, "The map is right. For τ, divide |f′| by the standard deviation, √V = x / √S."),
+        (1 / 3, "The map is right, but the ratio is inverted. It should be τ = |f′| / √V."),
     ]
-    expect_value(tau, 3, "The map is right. Now put |f′| = x into |f′| / √V.", slips, rtol=0.02)
-    return "x cancels, so τ = √S suits every brightness. A large k makes the hybrid this map."
+    expect_value(tau, 3, "The map is right. Now put |f′| = x into |f′| / √V.", mistakes, rtol=0.02)
+    return "x cancels, so τ = √S suits every intensity. With a large k, the hybrid is this map."
 
 
 def exercise_4(k: Any, tau: Any) -> str:
@@ -74,22 +74,22 @@ def exercise_4(k: Any, tau: Any) -> str:
         raise Mistake("Keep k between 0.01 and 10,000, and τ between 0.001 and 100.")
     yours = _error(k, tau)
     least, best_k = min((_tuned(each)[0], each) for each in (10, 20, 40, 80))
-    score = f"Your error is {yours:.2%}, and the best that we found is {least:.2%}."
+    score = f"Your relative RMSE is {yours:.2%}, and the smallest that we found is {least:.2%}."
     if yours <= 1.015 * least:
-        return f"{score} Ten times the light wants about ten times the k."
+        return f"{score} With ten times the photons, the best k is about ten times as large."
     error_at_k, best_tau = _tuned(k)
     if error_at_k > 1.015 * least:
         side = "small" if k < best_k else "large"
-        raise Mistake(f"{score} No τ rescues this k: it is too {side}. k is measured in photons.")
+        raise Mistake(f"{score} Your k is too {side} for any τ. Recall that k is in photons.")
     side = "small" if tau < best_tau else "large"
-    hint = "Start near f′ / √V."
+    hint = "Start from the first guess of equation (3.7)."
     if 0.5 < tau / _guess(k) < 1.5:
-        hint = "You are near the first guess, f′ / √V. Search from here, in steps of a tenth."
+        hint = "You are near the first guess, f′ / √V. Search from here, in steps of 10%."
     raise Mistake(f"{score} Your k is good, but τ is too {side}. {hint}")
 
 
 def exercise_5(penalty: Any) -> str:
-    """Write the implicit regularizer of Huber's penalty, for an image."""
+    """Write the implicit regularizer of the Huber penalty, for an image."""
 
     def version(
         turn: str = "inverse", length: Any = np.hypot, drop: float = 0.5, half: float = 0.5
@@ -100,21 +100,53 @@ def exercise_5(penalty: Any) -> str:
 
         return total
 
-    slips = [
+    mistakes = [
         (version(turn="neither"), "That is the penalty on x. Take the differences of θ = f⁻¹(x)."),
-        (version(turn="__call__"), "`f(x)` goes the wrong way. From x to θ is `f.inverse`."),
+        (version(turn="__call__"), "`f` maps θ to x. To find θ from x, use `f.inverse`."),
         (
             version(length=lambda *both: np.abs(both)),
-            "You charged the two differences apart. Charge the length of their arrow.",
+            "You penalised the two differences separately. Use the length of the gradient vector.",
         ),
-        (version(drop=0), "Beyond δ, subtract δ/2, so that the two pieces meet."),
-        (version(half=1), "Below δ, divide the square by 2δ, so that the two pieces meet."),
+        (version(drop=0), "Beyond δ, subtract δ/2, so that H is continuous."),
+        (version(half=1), "Below δ, divide the square by 2δ, so that H is continuous."),
     ]
     image = photo("coffee", size=16, mean=5)[:9]
-    hint = "Go from x to θ, find each pixel's arrow as `total_variation` does, and apply h."
+    hint = "Compute θ, find the gradient lengths as `total_variation` does, and apply H to them."
     cases = [(image, LogExp(2), 0.5), (image.T / 4, SpeckleHybrid(1), 0.2)]
-    expect_cases(penalty, version(), cases, hint, slips)
-    return "That is `rl.implicit_regularizer(x, f, rl.Huber(delta))`. δ is measured along θ too."
+    expect_cases(penalty, version(), cases, hint, mistakes)
+    return "That is `rl.implicit_regularizer(x, f, rl.Huber(delta))`. δ has the units of θ."
+
+
+def exercise_6(with_identity: Any, with_exp: Any) -> str:
+    """Denoise two Poisson pixels by hand, under two maps."""
+    mistakes = [
+        ([2.2, 11.8], "That is the answer for `Exp`. For `Identity`, solve 1 − y/x = ±τ."),
+        ([2 / 1.2, 12 / 0.8], "Check the signs. TV moves the two pixels towards each other."),
+        ([2.4, 9.6], "The variance in equation (3.6) is evaluated at the estimate, not at y."),
+    ]
+    hint = "For `Identity`, the derivatives are 1 − y₁/x₁ − τ and 1 − y₂/x₂ + τ."
+    expect_value(with_identity, [2.5, 10], hint, mistakes)
+    mistakes = [
+        (np.log([2.2, 11.8]), "Those are the values of θ. Give x = exp(θ)."),
+        ([1.8, 12.2], "For `Exp`, check the signs. TV moves the two pixels towards each other."),
+    ]
+    hint = "The first estimate is right. For `Exp`, each data term has the derivative exp(θ) − y."
+    expect_value(with_exp, [2.2, 11.8], hint, mistakes)
+    return "`Exp` preserves the total count of 14, and `Identity` lowers it to 12.5."
+
+
+def exercise_7(at_one_quarter: Any, at_one: Any) -> str:
+    """Derive the variance-stabilising transform of Bernoulli noise."""
+    mistakes = [
+        (np.pi / 6, "A factor is missing. With x = sin² u, dx is 2 sin u cos u du."),
+        (2 * np.arcsin(0.25), "Since x = sin² u, the argument of the arcsine is √x."),
+        (60, "Give the angle in radians."),
+        (1, "That is the Poisson transform, 2√x. Here V(x) is x (1 − x)."),
+    ]
+    hint = "Integrate 1 / √(x (1 − x)) from 0 to 1/4."
+    expect_value(at_one_quarter, np.pi / 3, hint, mistakes, rtol=0.01)
+    expect_value(at_one, np.pi, "T(1/4) is right. Evaluate the same formula at x = 1.", rtol=0.01)
+    return "T(x) = 2 arcsin √x, so the matched map is x = sin²(θ/2), for θ between 0 and π."
 
 
 @cache
@@ -134,5 +166,5 @@ def _guess(k: float) -> float:
 
 @cache
 def _tuned(k: float) -> tuple[float, float]:
-    """Return the least error at this k, and its τ."""
+    """Return the smallest relative RMSE at this k, and the τ that attains it."""
     return min((_error(k, tau), tau) for tau in _guess(k) * np.geomspace(0.5, 1, 6))

@@ -12,25 +12,28 @@ from .verdicts import Mistake, call, expect_cases, expect_value, numbers
 
 
 def exercise_1(prox: Any) -> str:
-    """Write the proximal map of total variation for two pixels."""
+    """Write the proximal operator of total variation for two pixels."""
 
-    def closer(share: float, stop: bool = True) -> Any:
+    def closer(fraction: float, stop: bool = True) -> Any:
         def move(v1: float, v2: float, w: float) -> tuple[float, float]:
-            flow = min(share * w, abs(v1 - v2) / 2) if stop else share * w
-            return v1 - np.sign(v1 - v2) * flow, v2 + np.sign(v1 - v2) * flow
+            shift = min(fraction * w, abs(v1 - v2) / 2) if stop else fraction * w
+            return v1 - np.sign(v1 - v2) * shift, v2 + np.sign(v1 - v2) * shift
 
         return move
 
-    slips = [
-        (closer(1, stop=False), "Close pixels pass each other. They should stop where they meet."),
+    mistakes = [
+        (
+            closer(1, stop=False),
+            "Pixels with close values cross over. They should stop when equal.",
+        ),
         (
             lambda v1, v2, w: closer(1, stop=abs(v1 - v2) <= w)(v1, v2, w),
-            "Both pixels move by w, so they meet if the gap is under 2w. Yours meet only under w.",
+            "Both pixels move by w, so they meet if they differ by under 2w, not just under w.",
         ),
-        (closer(0.5), "Each pixel moves by w, so the gap closes by 2w. Yours closes by w."),
+        (closer(0.5), "Each pixel moves by w, so their difference shrinks by 2w, not by w."),
         (
             lambda v1, v2, w: (v1 - w, v2 + w),
-            "That is right only while v1 is well above v2. Which way should the brightness flow?",
+            "That is right only if v1 is well above v2. The direction depends on which is larger.",
         ),
         (
             lambda v1, v2, w: np.sign([v1, v2]) * np.maximum(np.abs([v1, v2]) - w, 0),
@@ -39,48 +42,48 @@ def exercise_1(prox: Any) -> str:
     ]
     gaps = 5, 2.3, 1.8, 1.3, 0.6, 0  # times w, on both sides of each place where a rule may change
     cases = [(1.0, 1 + side * gap * w, w) for gap in gaps for side, w in ((1, 2.0), (-1, 0.5))]
-    hint = "Try v1, v2, w = {:g}, {:g}, {:g} by hand. The mean stays put: what does the gap do?"
-    expect_cases(prox, closer(1), cases, hint, slips, rtol=1e-2)
-    return "Up to w of brightness flows from the brighter pixel to the darker, until they meet."
+    hint = "Work out v1, v2, w = {:g}, {:g}, {:g} by hand. The mean of the pair does not change."
+    expect_cases(prox, closer(1), cases, hint, mistakes, rtol=1e-2)
+    return "The prox keeps the mean of the two pixels, and soft-thresholds their difference by 2w."
 
 
 def exercise_2(step: Any) -> str:
-    """Take one Barzilai-Borwein step."""
-    slips = [
-        (12 / 5, "That is the curvature α. The step length is 1/α."),
-        (12 / 68, "You divided by Δg · Δg. That is a cousin of our rule, which uses Δθ · Δθ."),
+    """Compute one Barzilai–Borwein step size."""
+    mistakes = [
+        (12 / 5, "That is the curvature α. The step size is 1/α."),
+        (12 / 68, "That is the second Barzilai–Borwein rule. Ours has ‖Δθ‖² in the denominator."),
         (-13 / 5, "Use the changes in θ and in the gradient, not their new values."),
-        (1 / 8, "That is the safe step for the stiffer pixel. SpaRSA averages along the step."),
+        (1 / 8, "That uses the larger of the two curvatures. SpaRSA uses a weighted mean of both."),
     ]
-    hint = "Find Δθ and Δg first, and then the two dot products."
-    expect_value(step, 5 / 12, hint, slips, rtol=0.02)
-    return "The pixels have curvatures 8 and 1. α = 2.4 lies between, so the step beats 1/L = 1/8."
+    hint = "Find the changes in θ and in the gradient, and then the two inner products."
+    expect_value(step, 5 / 12, hint, mistakes, rtol=0.02)
+    return "The two curvatures are 8 and 1. α = 2.4 lies between, so the step exceeds 1/L = 1/8."
 
 
 def exercise_3(distance_left: Any) -> str:
-    """Sum the steps that are still to come."""
-    slips = [
+    """Estimate the remaining distance from a linear rate of convergence."""
+    mistakes = [
         (
             lambda s: s[-1],
-            "That is the last step, the very thing that misled us. Sum those to come.",
+            "That is the length of the last step. Add up the lengths of all future steps.",
         ),
         (lambda s: s[-1] ** 2 / s[-2], "That is only the next step. Sum the geometric series."),
         (
             lambda s: s[-1] / (1 - s[-1] / s[-2]),
-            "Nearly. Your series starts with the last step, which has already been taken.",
+            "Your series starts with the last step, which has already been taken.",
         ),
-        (lambda s: s.sum(), "That is the way behind us. We want the way ahead."),
+        (lambda s: s.sum(), "That is the distance already covered. Add up the future steps."),
     ]
-    hint = "Find r from the last two steps. The steps to come are r, r², r³, … times the last."
+    hint = "Estimate r from the last two steps. The future steps are r, r², r³, … times the last."
     cases = [[0.3 * ratio ** np.arange(12)] for ratio in (0.8, 0.99)]
-    expect_cases(distance_left, lambda s: s[-1] ** 2 / (s[-2] - s[-1]), cases, hint, slips, 1e-3)
-    return "At r = 0.99 the way ahead is 99 times the last step. That is why the rule failed."
+    expect_cases(distance_left, lambda s: s[-1] ** 2 / (s[-2] - s[-1]), cases, hint, mistakes, 1e-3)
+    return "For r = 0.99, the remaining distance is 99 times the length of the last step."
 
 
 def exercise_4(solve_signal: Any) -> str:
-    """Write a whole solver, for a signal."""
+    """Write a complete solver for a one-dimensional signal."""
     if {"solve", "prox"} & set(getattr(getattr(solve_signal, "__code__", None), "co_names", ())):
-        raise Mistake("Do it without `rl.solve` and `rl.TV().prox`. `rl.DataFit` is allowed.")
+        raise Mistake("Solve it without `rl.solve` and `rl.TV().prox`. You may use `rl.DataFit`.")
     distances = []
     for levels, f, tau in [([3, 12, 6, 2], LogExp(2), 1.5), ([20, 5, 9], LogExp(5), 3.0)]:
         y = Poisson().sample(np.repeat(levels, 12), rng=0)
@@ -94,13 +97,44 @@ def exercise_4(solve_signal: Any) -> str:
         weights = tau * np.geomspace(1 / 32, 32, 21)
         gap, weight = min((error(image, solve(y, Poisson(), f, w).image), w) for w in weights)
         hint = (
-            "Does your `divergence` pass the adjoint test? Do you start from `y + 0.5`, and keep "
-            "the flows from one prox to the next? If so, take more steps."
+            "Check that your `divergence` passes the adjoint test, that you start from `y + 0.5`, "
+            "and that each prox starts from the previous dual variable. Then iterate for longer."
         )
         if gap < distances[-1] / 3:
             hint = (
-                f"It solves the problem for about {weight / tau:.2g} τ. The prox's w is τ/α, and "
-                "each flow is cut back to length 1."
+                f"It solves the problem for about {weight / tau:.2g} τ. The weight of the prox is "
+                "w = τ/α, and the dual variable is clipped to [−1, 1]."
             )
         raise Mistake(f"Your estimate is {distances[-1]:.1%} from the minimiser. {hint}")
     return f"Your solver came within {max(distances):.2%} of the minimiser on both signals."
+
+
+def exercise_5(prox: Any) -> str:
+    """Derive the proximal operator of the Poisson data term."""
+    mistakes = [
+        (-2, "That root of the quadratic equation is negative, but log u needs u > 0."),
+        (4, "That is a gradient step from v. The prox evaluates the derivative at its output u."),
+        (1 + 7**0.5, "The derivative of u − y log u is 1 − y/u. You left out the 1."),
+    ]
+    hint = "Set u − v + w (1 − y/u) to zero, multiply by u, and solve the quadratic equation."
+    expect_value(prox, 3, hint, mistakes, rtol=0.01)
+    return "The prox is the positive root of u² + (w − v) u − w y, so it needs no constraint."
+
+
+def exercise_6(best_dual: Any, gap: Any) -> str:
+    """Solve the dual problem of soft thresholding, and evaluate a duality gap."""
+    mistakes = [
+        (3, "That maximises Q without the constraint. The dual variable must satisfy |p| ≤ 1."),
+        (2, "That is the primal solution u. Give the dual variable p."),
+        (-1, "Check the sign. Here u = v − w p, and the prox moves v towards zero."),
+    ]
+    hint = "Q(p) = w p v − w² p² / 2 is a concave quadratic. Maximise it over −1 ≤ p ≤ 1."
+    expect_value(best_dual, 1, hint, mistakes, rtol=0.01)
+    mistakes = [
+        (0.125, "That is J(u) minus its minimum. The gap subtracts Q(p), which is smaller."),
+        (2.625, "That is the primal objective J(u). Subtract Q(p)."),
+        (1.125, "That is the maximum of Q minus Q(p). The gap is J(u) − Q(p)."),
+    ]
+    hint = "p is right. For p = 1/2, find u = v − w p, and then evaluate J(u) − Q(p)."
+    expect_value(gap, 1.25, hint, mistakes, rtol=0.01)
+    return "The gap proves a distance of at most √2.5 = 1.58. The actual distance is 0.5."

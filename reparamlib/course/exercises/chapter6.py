@@ -12,47 +12,59 @@ from .verdicts import expect_cases, expect_value
 
 
 def exercise_1(bound: Any) -> str:
-    """See what stretching θ does to L."""
+    """Find how rescaling θ changes the Lipschitz constant."""
     expect_cases(
         bound,
         lambda bound, c: c**2 * bound,
         [(6.0, 0.1)],
-        "Differentiate φ(f(cθ)) twice. What does the chain rule bring out each time?",
+        "Differentiate F(cθ) twice. The chain rule contributes a factor each time.",
         [
-            (lambda bound, c: c * bound, "That is the factor on the slope. Differentiate again."),
-            (lambda bound, c: bound, "The images are the same, but L is measured along θ."),
-            (lambda bound, c: bound / c**2, "A small c stretches the curve, and so flattens it."),
-            (lambda bound, c: bound / c, "A small c flattens the curve, once for each derivative."),
+            (
+                lambda bound, c: c * bound,
+                "That is the factor in the first derivative. L bounds the second.",
+            ),
+            (
+                lambda bound, c: bound,
+                "The estimate is the same, but L is a curvature with respect to θ.",
+            ),
+            (
+                lambda bound, c: bound / c**2,
+                "A small c widens the graph of F, so it lowers the curvature.",
+            ),
+            (
+                lambda bound, c: bound / c,
+                "Each of the two derivatives multiplies by c. Neither divides.",
+            ),
         ],
     )
-    return "Every curvature is multiplied by c², the typical one too, so the solver is no faster."
+    return "Every curvature is multiplied by c², so the condition number does not change."
 
 
 def exercise_2(settled_after: Any) -> str:
-    """Count the iterations until a distance stays under a limit."""
+    """Count the iterations until the optimisation error stays under a limit."""
     runs = [9, 4, 0.8, 0.7, 3, 2, 1.5, 0.9, 0.4, 0.2], [5, 2, 0.5, 0.3, 0.1]
     expect_cases(
         settled_after,
         lambda d, limit: np.flatnonzero(d >= limit)[-1] + 2,
         [(np.array(run) / 100, limit) for run in runs for limit in (0.01, 0.025)],
-        "Find the last entry that is not under the limit. The next iteration is the one.",
+        "Find the last entry that is not below the limit. The answer is the iteration after it.",
         [
             (
                 lambda d, limit: np.flatnonzero(d >= limit)[-1] + 1,
-                "One short. The entry at index 0 is already iteration 1.",
+                "Your answer is too small by one. The entry at index 0 is iteration 1.",
             ),
             (
                 lambda d, limit: np.argmax(d < limit) + 1,
-                "That is the first dip under the limit. It may come back up.",
+                "That is the first iteration below the limit, but the error may rise again.",
             ),
             (
                 lambda d, limit: np.argmax(d < limit),
-                "That is the index of the first dip. It may come back up, and index 0 is "
+                "That is the first index below the limit. The error may rise again, and index 0 is "
                 "iteration 1.",
             ),
         ],
     )
-    return "Only hindsight can tell that, which is why real programs look at their steps."
+    return "This count needs the minimiser and the whole run, so it cannot be a stopping rule."
 
 
 def _pick(score: Callable[[Trace, float], float]) -> Callable[[dict[int, Trace], float], int]:
@@ -73,14 +85,14 @@ def exercise_3(best_k: Any) -> str:
         best_k,
         _pick(lambda t, budget: t.error[t.seconds <= budget][-1]),
         [(traces, budget) for budget in (1.0, 1.5, 1.75, 2.0, 2.4, 2.8, 3.15, 3.5, 9.0)],
-        "For each k, take the error of the last iteration with `seconds <= budget`: those "
-        "times are totals already. Return the k whose error is least.",
+        "For each k, take the error of the last iteration with `seconds <= budget`. The "
+        "times are already cumulative. Return the k whose error is smallest.",
         [
             (
                 _pick(lambda t, budget: t.error[t.seconds <= budget].min()),
-                "You kept the best iterate on the way, which needs the truth. Take the last.",
+                "You chose the best iterate so far, which needs the true image. Take the last one.",
             ),
-            (_pick(lambda t, _: t.error[-1]), "That is the best k with no budget at all."),
+            (_pick(lambda t, _: t.error[-1]), "That is the best k with an unlimited budget."),
             (
                 _pick(lambda t, budget: t.error[t.seconds[:-1].searchsorted(budget)]),
                 "You counted the iteration that is still running when time is up.",
@@ -91,21 +103,52 @@ def exercise_3(best_k: Any) -> str:
 
 
 def exercise_4(price: Any) -> str:
-    """Find the least price at which the winner changes."""
+    """Find the smallest weight on L at which the chosen method changes."""
     pairs = committed_results().risks[EXTRAS]
     best = best_method(pairs)
     rivals = [pair for pair in pairs if pair.lipschitz < best.lipschitz]
     prices = [(p.value - best.value) / (best.lipschitz - p.lipschitz) for p in rivals]
     first = min(prices)
-    slips = [
-        (-first, "Mind the sign: the rival has more risk, and a smaller L."),
-        (1 / first, "Upside down. A price is risk for each unit of L."),
-        (100 * first, "Use the risks as shares, not in per cent."),
+    mistakes = [
+        (-first, "Check the sign. The other method has a larger risk and a smaller L."),
+        (1 / first, "The ratio is inverted. γ is a risk per unit of L."),
+        (100 * first, "Use the risks as fractions, not as percentages."),
         *(
-            (later, "That pair does draw level at this price, but another gets there sooner.")
+            (later, "One method ties with the best at this γ, but another does so at a smaller γ.")
             for later in prices
         ),
     ]
-    hint = "Two pairs tie when λ is their difference in risk over their difference in L."
-    expect_value(price, first, hint, slips, 0.03)
-    return f"{rivals[prices.index(first)].method.f} takes over there. Check it with the slider."
+    hint = "Two methods tie when γ is their difference in risk divided by their difference in L."
+    expect_value(price, first, hint, mistakes, 0.03)
+    return f"{rivals[prices.index(first)].method.f} is chosen next. Check it with the slider."
+
+
+def exercise_5(with_one_over_l: Any, with_best_step: Any) -> str:
+    """Count the iterations of gradient descent on a quadratic, for two step sizes."""
+    mistakes = [
+        (250, "That is the condition number. Multiply it by log(1/ε)."),
+        (500, "Use the natural logarithm of 1/ε."),
+    ]
+    hint = "The slower error is multiplied by 1 − 0.02/5 in each iteration."
+    expect_value(with_one_over_l, np.log(0.01) / np.log(1 - 1 / 250), hint, mistakes, rtol=0.02)
+    mistakes = [(250**0.5 * np.log(100), "A rate that depends on √κ needs momentum.")]
+    hint = "The first count is right. With the best step size, the factor is (κ − 1) / (κ + 1)."
+    expect_value(with_best_step, np.log(0.01) / np.log(249 / 251), hint, mistakes, rtol=0.02)
+    return "The best fixed step size halves the count, which is still proportional to κ."
+
+
+def exercise_6(smallest: Any, largest: Any) -> str:
+    """Find the range of weights on L for which the middle one of three methods is chosen."""
+    ties_a_with_c = (0.03 / 7, "That is where A ties with C. Compare B with each of the others.")
+    mistakes = [
+        ties_a_with_c,
+        (0.01, "That is where B ties with C. For a small γ, B competes with A."),
+        (500, "The ratio is inverted. γ is a risk per unit of L."),
+    ]
+    hint = "B is at least as good as A if 0.11 + 3γ ≤ 0.10 + 8γ."
+    expect_value(smallest, 0.002, hint, mistakes, rtol=0.01)
+    hint = "The smallest γ is right. For the largest, compare B with C."
+    expect_value(largest, 0.01, hint, [ties_a_with_c], rtol=0.01)
+    return (
+        "These values are the negative slopes of the two edges of the convex hull that meet at B."
+    )

@@ -1,7 +1,7 @@
 """Verdicts, and the comparisons that checks are built from.
 
-A check returns a sentence of praise, or raises `Mistake` with a hint. Each comparison here takes
-a general hint and a list of known mistakes, each with a hint of its own.
+A check returns a comment on a correct answer, or raises `Mistake` with a hint. Each comparison here
+takes a general hint and a list of known mistakes, each with a hint of its own.
 """
 
 import copy
@@ -31,7 +31,7 @@ class Untouched(Exception):
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """What a check made of an answer. Text between backticks in `message` is shown as code."""
+    """The outcome of a check. Text between backticks in `message` is shown as code."""
 
     exercise: str
     status: Literal["right", "wrong", "untouched"]
@@ -52,7 +52,7 @@ class Verdict:
 def call(function: Any, *arguments: Any) -> Any:
     """Call the reader's function on copies of the arguments, and turn a failure into a hint."""
     if not callable(function):
-        raise Mistake("Pass the function itself, without brackets after its name.")
+        raise Mistake("Pass the function itself, without parentheses after its name.")
     try:
         with np.errstate(all="ignore"):
             result = function(*copy.deepcopy(arguments))
@@ -80,7 +80,7 @@ def numbers(answer: Any, shape: tuple[int, ...] = ()) -> NDArray[np.float64]:
         found = f"has shape {array.shape}" if array.shape else "is a single number"
         raise Mistake(f"The answer should be {wanted}, but yours {found}.")
     if not np.isfinite(array).all():
-        raise Mistake("The answer holds NaN or infinity. Look for a log of 0 or a division by 0.")
+        raise Mistake("The answer contains NaN or infinity. Look for log(0) or a division by 0.")
     return array
 
 

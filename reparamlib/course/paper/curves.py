@@ -1,4 +1,4 @@
-"""Plots of a study's numbers. Bands and bars reach two standard errors each way."""
+"""Plots of a study's numbers. Bands and bars extend two standard errors each way."""
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def risk_plot(
     if k is not None:
         marks.append(Marker(k))
     title = SETTINGS[setting].title + (f": {image}" if image else "")
-    return Plot(*marks, xlabel="k", ylabel="error (%)", title=title)
+    return Plot(*marks, xlabel="k", ylabel="risk (%)", title=title)
 
 
 def _band(ks: list[float], risks: list[Risk], label: str, color: str) -> Line:
@@ -55,13 +55,15 @@ def _band(ks: list[float], risks: list[Risk], label: str, color: str) -> Line:
 
 
 def gain_plot(results: Results, setting: str, image: str | None, k: float) -> Plot:
-    """Plot each image's gain at one k against its baseline's error, and single out `image`."""
+    """Plot each image's improvement at one k against its baseline's risk, and mark `image`."""
     plain = {name: results.baseline(setting, name) for name in results.images}
 
     def dots(names: list[str], color: str, label: str) -> Dots:
-        gains = 100 * np.array([results.at(setting, k, n).gain_over(plain[n]) for n in names])
+        improvements = 100 * np.array(
+            [results.at(setting, k, n).gain_over(plain[n]) for n in names]
+        )
         errors = [100 * plain[name].value for name in names]
-        return Dots(errors, gains[:, 0], label, color=color, spread=2 * gains[:, 1])
+        return Dots(errors, improvements[:, 0], label, color=color, spread=2 * improvements[:, 1])
 
     marks = [dots(results.images, "blue", "each image")]
     marks += [dots([image], "red", image)] if image else []
@@ -71,19 +73,19 @@ def gain_plot(results: Results, setting: str, image: str | None, k: float) -> Pl
         for name in plain
         for risk in results.curve(setting, name)
     ]
-    gain, _ = results.at(setting, k, image).gain_over(results.baseline(setting, image))
+    improvement, _ = results.at(setting, k, image).gain_over(results.baseline(setting, image))
     return Plot(
         Level(0.0),
         *marks,
-        xlabel="the baseline's error (%)",
-        ylabel="gain (%)",
-        title=f"k = {k:g}: a gain of {gain:.1%} on {image or 'average'}",
+        xlabel="risk of the baseline (%)",
+        ylabel="improvement (%)",
+        title=f"k = {k:g}: {improvement:.1%} better on {image or 'average'}",
         ylim=(min(0, *every) - 1, max(0, *every) + 1),
     )
 
 
 def comparison_plot(results: Results, baseline: bool) -> Plot:
-    """Plot our error as a share of the paper's, for each cell of its tables of photographs."""
+    """Plot our risk divided by the paper's, for each cell of its tables of photographs."""
     marks: list[Line | Level] = [Level(1.0)]
     for noise, color in (("Bernoulli", "green"), ("Poisson", "sky"), ("Speckle", "purple")):
         pairs = [
@@ -99,8 +101,8 @@ def comparison_plot(results: Results, baseline: bool) -> Plot:
         marks.append(Dots(100 * paper, ours / paper, noise, color=color))
     return Plot(
         *marks,
-        xlabel="the paper's error (%)",
-        ylabel="our error ÷ the paper's",
+        xlabel="the paper's risk (%)",
+        ylabel="our risk / the paper's",
         title="Baselines" if baseline else "Reparameterized",
         xlim=(6, 27),
         ylim=(0.55, 1.05),
@@ -118,7 +120,7 @@ def maps_plot(results: Results) -> Plot:
         marks.append(Level(100 * results.find(EXTRAS, Method(f)).value, label, color=color))
     return Plot(
         *marks,
-        xlabel="where f bends, in photons (k; for the hybrid 1/k)",
+        xlabel="transition in photons (k, or 1/k for the hybrid)",
         ylabel="risk (%)",
         title="Four maps under TV\nPoisson, mean 5",
         log="x",
@@ -155,7 +157,7 @@ def _joined(x: list[float], risks: list[Risk], label: str, color: str) -> list[L
 
 
 def tradeoff_plots(results: Results) -> list[list[Plot]]:
-    """Return two rows of plots: error, L and time against k; and the counts of iterations."""
+    """Return two rows of plots: risk, L and run time against k, and the numbers of iterations."""
     ks = sorted({k for _, k in results.traces})
     rows = {start: np.transpose([tradeoff_row(results, start, k) for k in ks]) for start in STARTS}
     errors, bounds = rows["flat"][:2]
@@ -169,21 +171,21 @@ def tradeoff_plots(results: Results) -> list[list[Plot]]:
     error = Plot(
         _band(ks, results.curve(TRADEOFF, image), "", "blue"),
         xlabel="k",
-        ylabel="error (%)",
-        title=f"Error: {image}, mean 10",
+        ylabel="risk (%)",
+        title=f"Risk: {image}, mean 10",
     )
-    bound = Plot(Line(ks, bounds), xlabel="k", ylabel="L", title="The bound on the curvature")
+    bound = Plot(Line(ks, bounds), xlabel="k", ylabel="L", title="Lipschitz constant")
     cost = Plot(
         *(Dots(rows[s][2], 100 * errors, STARTS[s][0], color=STARTS[s][1]) for s in STARTS),
-        xlabel="iterations to a small step",
-        ylabel="error (%)",
-        title="A dot for each k",
+        xlabel="iterations, small-step rule",
+        ylabel="risk (%)",
+        title="One point for each k",
     )
     return [
-        [error, bound, against_k(4, "seconds on one core", "Time to get near")],
+        [error, bound, against_k(4, "seconds on one core", "Run time, accuracy rule")],
         [
-            against_k(2, "iterations", "Until the step is small"),
-            against_k(3, "iterations", "Until the minimiser is near"),
+            against_k(2, "iterations", "Small-step rule"),
+            against_k(3, "iterations", "Accuracy rule"),
             cost,
         ],
     ]

@@ -22,21 +22,21 @@ IMPLICIT = {
 
 
 def implicit_row(noise: str) -> list[Map]:
-    """Return what TV on theta charges for two neighbouring pixels, under three maps."""
+    """Return the implicit regularizer of two neighbouring pixels, under three maps."""
     (low, high), three = IMPLICIT[noise]
     x = np.linspace(low, high, 200)
     row = []
     for f in three:
         theta = f.inverse(x)
-        cost = np.abs(theta - theta[:, None])
+        penalty = np.abs(theta - theta[:, None])
         title = type(f).__name__ + (f", k = {f.k:g}" if hasattr(f, "k") else "")
-        xlabel, unit = f"x₁ ({UNITS[noise]})", "|θ₁ − θ₂| ÷ its maximum"
-        row.append(Map(x, x, cost / cost.max(), title, xlabel=xlabel, ylabel="x₂", unit=unit))
+        xlabel, unit = f"x₁ ({UNITS[noise]})", "|θ₁ − θ₂| / its maximum"
+        row.append(Map(x, x, penalty / penalty.max(), title, xlabel=xlabel, ylabel="x₂", unit=unit))
     return row
 
 
 def phantom_row(results: Results, noise: str, size: int = 512) -> list[Picture]:
-    """Denoise the study's first draw of the phantom again, at the weights that the study found.
+    """Denoise the study's first realisation of the phantom again, with its oracle weights.
 
     Parameters
     ----------
@@ -59,7 +59,7 @@ def phantom_row(results: Results, noise: str, size: int = 512) -> list[Picture]:
 
 
 def zoomed(picture: Picture) -> Picture:
-    """Cut out the lower middle of the phantom. The title keeps the whole picture's error."""
+    """Cut out the lower middle of the phantom. The title keeps the whole image's error."""
     side = len(picture.image)
     window = picture.image[round(0.6 * side) :, round(0.3 * side) : round(0.7 * side)]
     return replace(picture, image=window, title=picture.heading, truth=None)
@@ -68,7 +68,7 @@ def zoomed(picture: Picture) -> Picture:
 def gallery_row(
     results: Results, setting: str, name: str, image: np.ndarray, size: int
 ) -> list[Picture]:
-    """Denoise one draw of an image's central square, at the study's best k and its own best tau."""
+    """Denoise the central square of an image, with the study's best k and an oracle tau."""
     chosen = SETTINGS[setting]
     truth = chosen.scale(centre(image, min(size, *image.shape)))
     draws = Draws(truth, chosen.noise, 1, 0, name)
@@ -90,7 +90,7 @@ def _row(
     fits: list[tuple[Method, np.ndarray]],
 ) -> list[Picture]:
     first = Picture(truth, f"Truth: {name}", unit=UNITS[noise], limits=(0, float(truth.max())))
-    noisy = f"{noise_title}\nerror {relative_error(y, truth):.1%}"
+    noisy = f"{noise_title}\nrelative RMSE {relative_error(y, truth):.1%}"
     return [
         first,
         replace(first, image=y, title=noisy),
