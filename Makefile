@@ -9,7 +9,7 @@ RUN := "$(BIN)/python" -m
 
 lab: $(VENV)/.has-course ## Compile the solver, and open the course in JupyterLab
 	$(RUN) tools.precompile
-	$(RUN) jupyterlab notebooks/00_tour.ipynb $$([ "$$(id -u)" = 0 ] && echo --allow-root) $(ARGS)
+	$(RUN) jupyterlab --notebook-dir=. notebooks/00_tour.ipynb $$([ "$$(id -u)" = 0 ] && echo --allow-root) $(ARGS)
 
 test: lint ## Run every check
 	REPARAMLIB_THREADS=1 OMP_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4 --dist loadfile \

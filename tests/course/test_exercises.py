@@ -126,6 +126,34 @@ def test_other_bounded_maps_pass_the_design_check(f):
     assert course.check("2.3", f).status == "right"
 
 
+def test_a_solver_may_have_a_helper_named_prox():
+    names = {"np": np, "rl": rl}
+    source = """
+def prox(v, w, p):
+    for _ in range(5):
+        p = np.clip(p + np.diff(v + w * np.diff(p, prepend=0, append=0)) / (4 * w), -1, 1)
+    return v + w * np.diff(p, prepend=0, append=0), p
+
+def solve_signal(y, f, tau):
+    data = rl.DataFit(y, rl.Poisson(), f)
+    theta, p = f.inverse(y + 0.5), np.zeros(len(y) - 1)
+    for _ in range(500):
+        theta, p = prox(theta - data.gradient(theta) / data.lipschitz, tau / data.lipschitz, p)
+    return f(theta)
+"""
+    exec(source, names)
+    assert course.check("4.4", names["solve_signal"]).status == "right"
+
+
+@pytest.mark.parametrize("k", [20, 40, 80])
+def test_the_best_k_of_the_bright_photograph_is_a_broad_minimum(k):
+    coffee = course.photo("coffee", mean=50)
+    counts, f = rl.Poisson().sample(coffee, rng=0), rl.LogExp(k)
+    taus = f.derivative(f.inverse(50)) / np.sqrt(50) * np.geomspace(0.5, 1, 8)
+    tau, _ = course.best_tau(lambda tau: rl.solve(counts, rl.Poisson(), f, tau).image, coffee, taus)
+    assert course.check("3.4", k, tau).status == "right"
+
+
 def test_a_small_loss_may_be_given_to_one_digit():
     (worst,) = (
         name

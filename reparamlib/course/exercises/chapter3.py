@@ -45,7 +45,7 @@ def exercise_2(first: Any, second: Any) -> str:
         return f"{score} This is impossible for a convex function."
     if np.prod(np.diff(images)) < 0:
         hint = "Your two edges have opposite signs, so they cancel in the average."
-    elif np.isclose(np.linalg.det(images), 0):
+    elif np.isclose(np.linalg.det(images), 0) and images.min() >= 1 / f.k:
         hint = "One image is a multiple of the other, and the logarithm depends only on ratios."
     else:
         hint = "Hold one pixel fixed, and make the other much larger in one of the images."

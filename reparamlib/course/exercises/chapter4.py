@@ -80,9 +80,16 @@ def exercise_3(distance_left: Any) -> str:
     return "For r = 0.99, the remaining distance is 99 times the length of the last step."
 
 
+def _calls_the_library(function: Any) -> bool:
+    """Say whether a function refers to a `solve` or a `prox` that the student did not define."""
+    names = getattr(getattr(function, "__code__", None), "co_names", ())
+    defined = getattr(function, "__globals__", {})
+    return any(defined.get(name, solve) is solve for name in {"solve", "prox"} & set(names))
+
+
 def exercise_4(solve_signal: Any) -> str:
     """Write a complete solver for a one-dimensional signal."""
-    if {"solve", "prox"} & set(getattr(getattr(solve_signal, "__code__", None), "co_names", ())):
+    if _calls_the_library(solve_signal):
         raise Mistake("Solve it without `rl.solve` and `rl.TV().prox`. You may use `rl.DataFit`.")
     distances = []
     for levels, f, tau in [([3, 12, 6, 2], LogExp(2), 1.5), ([20, 5, 9], LogExp(5), 3.0)]:
