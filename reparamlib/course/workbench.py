@@ -23,8 +23,9 @@ from .widget import Live, line
 SIMULATED = "Simulated cells"
 COLOURS = "This is a colour image. Its colours are denoised and saved, but shown as their mean."
 CAPTION = (
-    "Open an image, choose its noise model, and press **Denoise**. A good residual shows no trace "
-    "of the scene, and its root mean square (RMS) is close to 1. Missing pixels are black in it."
+    "Open an image, choose its noise model, and press **Denoise**. A good residual has no "
+    "regions that are mostly red or mostly blue, and its root mean square (RMS) is close to 1. "
+    "Missing pixels are black in it."
 )
 
 

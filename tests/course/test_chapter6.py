@@ -32,16 +32,20 @@ def test_from_the_counts_a_small_budget_calls_for_a_small_k(chapter):
     late = errors(chapter, 25, "θ = y")
     assert 1 < min(late, key=late.get) < 10
     assert late[4] < late[1]
+    middle = errors(chapter, 8, "θ = y")
+    assert min(middle, key=middle.get) >= 6
 
 
-def test_from_a_flat_image_five_iterations_are_enough(chapter):
-    early, late = (errors(chapter, budget, "flat image") for budget in (5, 999))
+def test_from_a_constant_image_five_iterations_are_enough(chapter):
+    early, late = (errors(chapter, budget, "constant") for budget in (5, 999))
     assert all(abs(early[k] - late[k]) < 0.005 for k in early)
 
 
 def test_on_couple_the_slowest_fair_run_has_the_smallest_k():
     rows = np.array([tradeoff_row(RESULTS, "flat", k) for k in range(1, 11)])
     assert (rows[:, 0].argmin() + 1, rows[:, 3].argmax() + 1) == (4, 1)
+    from_counts = np.array([tradeoff_row(RESULTS, "counts", k) for k in range(1, 11)])
+    assert np.median(from_counts[:, 4] / rows[:, 4]) > rows[-1, 1] / rows[0, 1]
 
 
 def test_the_ranking_of_maps_and_regularizers():

@@ -191,11 +191,20 @@ def test_a_pilot_from_the_same_counts_lowers_the_variance_of_z_in_the_dark(chapt
 
 
 def test_the_blur_loses_on_the_photograph(chapter):
-    blur, estimator = (
+    blur, anscombe, estimator = (
         errors(chapter("07").draw(1, method=method))[1]
-        for method in ("Gaussian blur", "The paper's estimator")
+        for method in ("Gaussian blur", "Anscombe + TV", "The paper's estimator")
     )
-    assert estimator < 0.95 * blur
+    assert max(anscombe, estimator) < 0.95 * blur and anscombe == approx(estimator, rel=0.03)
+
+
+def test_the_cross_validated_weight_also_suits_all_the_photons(chapter):
+    names = chapter("07").names
+    with_all = [
+        error(rl.solve(names["y"], rl.Poisson(), names["f"], tau).image, names["x"])
+        for tau in names["taus"]
+    ]
+    assert with_all[np.argmin(names["scores"])] < 1.02 * min(with_all)
 
 
 def test_the_second_stage_by_hand_is_nearly_level_with_the_blur(chapter):
@@ -215,7 +224,8 @@ def test_the_verdict_on_bm3d(chapter):
 def test_clipping_brightens_the_background_and_shifting_keeps_the_overall_mean(chapter):
     _, clipped, shifted = chapter("08").draw(0, sigma=3)
     extra, dark = clipped.image - clipped.truth, clipped.truth < 0.2
-    assert extra[dark].mean() == approx(0.4 * 3, rel=0.15)
+    assert clipped.image[dark].mean() == approx(1.2, abs=0.05)
+    assert clipped.image[dark].mean() / clipped.truth[dark].mean() == approx(9, abs=0.5)
     assert extra[dark].mean() > 3 * abs(extra[clipped.truth > 3].mean())
     assert 1.7 < clipped.image.mean() < 2 and shifted.image.mean() == approx(1, abs=0.05)
 
@@ -236,6 +246,11 @@ def test_a_shadow_is_noisy_after_dividing_and_smooth_after_weighting(chapter):
     lit, buildings = fully_lit.image[24:48], fully_lit.truth[24:48] > 30
     assert rl.TV()(divided) > 3 * rl.TV()(lit) > 6 * rl.TV()(weighted)
     assert weighted[buildings].mean() < 1.3 * weighted.mean() < lit[buildings].mean() / 1.4
+
+
+def test_exposure_weights_help_in_a_deep_shadow_but_not_in_a_mild_one(chapter):
+    deep, mild = (errors(chapter("08").draw(1, shadow=shadow)[1:]) for shadow in (0.05, 0.3))
+    assert deep[1] < 0.7 * deep[0] and mild[0] < 0.9 * mild[1]
 
 
 @pytest.mark.parametrize("level", [0, 25, 100])

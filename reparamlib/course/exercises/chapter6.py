@@ -64,7 +64,7 @@ def exercise_2(settled_after: Any) -> str:
             ),
         ],
     )
-    return "This count needs the minimiser and the whole run, so it cannot be a stopping rule."
+    return "This count needs the minimiser and the whole run, so only an experiment can use it."
 
 
 def _pick(score: Callable[[Trace, float], float]) -> Callable[[dict[int, Trace], float], int]:

@@ -100,6 +100,6 @@ def exercise_5(with_true_mean: Any, without_smoothing: Any) -> str:
         (0.2, "That is the error of the prediction itself. Add the held-out variance."),
         (1.6, "Dividing the training count by 4 divides its variance by 16."),
     ]
-    hint = "The first value is right. Add the variance of the training count divided by four."
+    hint = "The first value is right. Add the variance of the prediction, y_train / 4."
     expect_value(without_smoothing, 1, hint, mistakes, rtol=0.01)
     return "Most of the held-out error is noise, so it must be averaged over many pixels."

@@ -10,7 +10,7 @@ from ...study.plan import EXTRAS, SETTINGS, TRADEOFF
 from ...study.tables import tradeoff_row
 from ..panels import Dots, Level, Line, Marker, Plot
 
-STARTS = {"flat": ("from a flat image", "blue"), "counts": ("from θ = y", "purple")}
+STARTS = {"flat": ("from a constant image", "blue"), "counts": ("from θ = y", "purple")}
 
 
 def risk_plot(
@@ -134,8 +134,8 @@ def regularizers_plot(results: Results) -> Plot:
     marks: list[Line] = []
     for risks, label, color in (
         (_extras(results, LogExp, TV), "TV", "blue"),
-        ([risk for risk in hubers if risk is not finest], "Huber", "sky"),
-        ([finest], "Huber, a third of that δ", "red"),
+        ([risk for risk in hubers if risk is not finest], "Huber, large δ", "sky"),
+        ([finest], "Huber, small δ", "red"),
     ):
         marks += _joined([risk.method.k or 0 for risk in risks], risks, label, color)
     (wavelets,) = _extras(results, LogExp, Wavelet)
@@ -177,14 +177,14 @@ def tradeoff_plots(results: Results) -> list[list[Plot]]:
     bound = Plot(Line(ks, bounds), xlabel="k", ylabel="L", title="Lipschitz constant")
     cost = Plot(
         *(Dots(rows[s][2], 100 * errors, STARTS[s][0], color=STARTS[s][1]) for s in STARTS),
-        xlabel="iterations, small-step rule",
+        xlabel="iterations, relative-change rule",
         ylabel="risk (%)",
         title="One point for each k",
     )
     return [
         [error, bound, against_k(4, "seconds on one core", "Run time, accuracy rule")],
         [
-            against_k(2, "iterations", "Small-step rule"),
+            against_k(2, "iterations", "Relative-change rule"),
             against_k(3, "iterations", "Accuracy rule"),
             cost,
         ],
