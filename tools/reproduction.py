@@ -90,7 +90,7 @@ def tradeoff(results: Results) -> str:
         costs = [f"{row[2]:g} / {row[3]:g} / {row[4]:.1f} s" for row in (flat, counts)]
         risk = results.at(TRADEOFF, k, results.tradeoff_image)
         rows.append([str(k), risk_text(risk), f"{flat[1]:.2f}", *costs])
-    return table(["k", "Error", "L", "From a flat image", "From θ = y"], rows)
+    return table(["k", "Error", "L", "From a constant image", "From θ = y"], rows)
 
 
 def cost(results: Results) -> str:
@@ -230,10 +230,12 @@ def _tradeoff(results: Results) -> Iterator[Claim]:
     halves = [(row[:5].mean(), row[5:].mean()) for row in (counts[0], flat[0], flat[1])]
     yield (
         "SpaRSA's iterations grow with k",
-        "Mean for k ≤ 5 → for k > 5. From θ = y to a small step: {:.1f} → {:.1f}. From a flat "
-        "image to a small step: {:.1f} → {:.1f}. From a flat image to within 0.5% of the "
-        "minimiser: {:.1f} → {:.1f}.".format(*np.ravel(halves)),
-        "**Only with a poor start or a small-step rule.**",
+        "Under the relative-change rule, the mean number of iterations for k ≤ 5 and for k > 5 is "
+        "{:.1f} and {:.1f} from θ = y, and {:.1f} and {:.1f} from a constant image. To come within "
+        "0.5% of the minimiser from a constant image, it is {:.1f} and {:.1f}.".format(
+            *np.ravel(halves)
+        ),
+        "**Holds only with a poor starting point or the relative-change rule.**",
         all(low < high for low, high in halves[:2]) and halves[2][1] <= halves[2][0],
     )
 
