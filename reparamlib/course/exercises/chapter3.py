@@ -127,7 +127,7 @@ def exercise_6(with_identity: Any, with_exp: Any) -> str:
     hint = "For `Identity`, the derivatives are 1 − y₁/x₁ − τ and 1 − y₂/x₂ + τ."
     expect_value(with_identity, [2.5, 10], hint, mistakes)
     mistakes = [
-        (np.log([2.2, 11.8]), "Those are the values of θ. Give x = exp(θ)."),
+        (np.log([2.2, 11.8]).tolist(), "Those are the values of θ. Give x = exp(θ)."),
         ([1.8, 12.2], "For `Exp`, check the signs. TV moves the two pixels towards each other."),
     ]
     hint = "The first estimate is right. For `Exp`, each data term has the derivative exp(θ) − y."

@@ -131,9 +131,9 @@ def exercise_5(prox: Any) -> str:
 def exercise_6(best_dual: Any, gap: Any) -> str:
     """Solve the dual problem of soft thresholding, and evaluate a duality gap."""
     mistakes = [
-        (3, "That maximises Q without the constraint. The dual variable must satisfy |p| ≤ 1."),
-        (2, "That is the primal solution u. Give the dual variable p."),
-        (-1, "Check the sign. Here u = v − w p, and the prox moves v towards zero."),
+        (3.0, "That maximises Q without the constraint. The dual variable must satisfy |p| ≤ 1."),
+        (2.0, "That is the primal solution u. Give the dual variable p."),
+        (-1.0, "Check the sign. Here u = v − w p, and the prox moves v towards zero."),
     ]
     hint = "Q(p) = w p v − w² p² / 2 is a concave quadratic. Maximise it over −1 ≤ p ≤ 1."
     expect_value(best_dual, 1, hint, mistakes, rtol=0.01)

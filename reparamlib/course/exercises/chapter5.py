@@ -140,8 +140,8 @@ def exercise_5(standard_error: Any, realisations: Any) -> str:
 def exercise_6(k: Any, tau: Any) -> str:
     """Rescale the parameters of the speckle hybrid together with the data."""
     mistakes = [
-        (8, "The knot is at x = 1/k, and it must move up with the data. So k must decrease."),
-        (2, "The knot at x = 1/k must move with the data, so k has to change."),
+        (8.0, "The knot is at x = 1/k, and it must move up with the data. So k must decrease."),
+        (2.0, "The knot at x = 1/k must move with the data, so k has to change."),
     ]
     hint = "The map is proportional to 1/k. Choose k so that the same θ gives four times the image."
     expect_value(k, 0.5, hint, mistakes, rtol=0.01)
