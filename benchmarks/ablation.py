@@ -48,11 +48,11 @@ STEPS: dict[str, dict[str, Any]] = {
     "Blurring before matching": {D + "refinement._MATCH_BLUR": 0},
     "Blurring the tangent point": {D + "refinement._TANGENT_MOVE": 0},
     "Keeping the tangent point near y": {
-        "reparamlib.noise.stabiliser.Stabiliser.tails": lambda _: (30, 30),
-        "reparamlib.noise.speckle._Logarithm.tails": lambda _: (30, 30),
+        "reparamlib.noise.vst.VST.plausible_range": lambda _: (30, 30),
+        "reparamlib.noise.speckle._Logarithm.plausible_range": lambda _: (30, 30),
     },
     "Less variance where events are rare": {
-        "reparamlib.noise.stabiliser.CountStabiliser.variance": lambda _, x: np.ones_like(x)
+        "reparamlib.noise.vst.CountVST.variance": lambda _, x: np.ones_like(x)
     },
     "Principal axes of colours": {D + "blending._rotation": lambda *_: None},
     "Drawing the blend towards even": {D + "blending._PRIOR_SPREAD": 1e3},
@@ -60,8 +60,8 @@ STEPS: dict[str, dict[str, Any]] = {
     "Counts: keeping peaks": {POISSON + "keep_peaks": _argument(1)},
     "Faint sources": {D + "sources._WIDTHS": ()},
     "The scene's mean": {D + "blending._gain": lambda *_: 1.0},
-    "Counts: scan lines": {"reparamlib.noise.levels._PLAIN_CORRELATION": 1},
-    "Speckle: correlation": {"reparamlib.noise.looks._LEAST_BEND": np.inf},
+    "Counts: scan lines": {"reparamlib._calibration.photon_transfer._MIN_CORRELATION": 1},
+    "Speckle: correlation": {"reparamlib._calibration.looks._MIN_CONCAVITY": np.inf},
     "Speckle: not scoring targets": {SPECKLE + "SpeckleFamily.scored": staticmethod(Family.scored)},
     "Speckle: long tails": {SPECKLE + "long_tail": lambda *_: None},
     "Speckle: levelling spikes": {SPECKLE + "SpeckleFamily.despeck": _argument(1)},

@@ -4,7 +4,7 @@
 best picture that it can, choosing from the data whatever you leave out.
 """
 
-from ._checks import ConvergenceWarning, DataWarning
+from ._util.checks import ConvergenceWarning, DataWarning
 from ._version import __version__
 from .datafit import DataFit, implicit_regularizer
 from .denoising import Denoised, NoiseModelWarning, Recipe, choose_recipe, denoise, estimate_noise

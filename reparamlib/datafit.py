@@ -6,14 +6,14 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, floats, instance
-from .consistency import check_pairing
+from ._data.observations import Data, Observations, observe
+from ._data.read_noise import as_shifted, folded, shifted
+from ._util.checks import Array, as_floats, check_instance
 from .noise import NoiseModel
-from .observations import Data, Observations, observe
-from .readnoise import as_shifted, folded, shifted
 from .regularizers import TV, Regularizer
 from .reparameterizations import Reparameterization
 from .reparameterizations.base import Natural
+from .reparameterizations.pairing import check_pairing
 
 _LOW_MARGIN = 1e-9  # of the mean: an x this near the edge is as good as on it
 _HIGH_MARGIN = 1e-7  # of the domain: float32 resolves no less beside one
@@ -44,7 +44,7 @@ class DataTerm:
         if self.weights is not None and self.exposure != 1:
             self.weights = self.weights / self.exposure
         # A map's closed form of the natural parameter holds for one likelihood only.
-        self.closed_form = model._formula is not None and f._formula is not None
+        self.closed_form = model._builtin_name is not None and f._builtin_name is not None
 
     @property
     def weight(self) -> float:
@@ -67,7 +67,7 @@ class DataTerm:
 
     def terms(self, theta: ArrayLike) -> Array:
         """Return each pixel's part of the value. It is infinite outside the domain."""
-        theta, model = floats(theta), self.model
+        theta, model = as_floats(theta), self.model
         with np.errstate(all="ignore"):
             if (natural := self._natural(theta)) is None:
                 terms = model.nll(self.f(theta), self.y)
@@ -78,7 +78,7 @@ class DataTerm:
 
     def gradient(self, theta: ArrayLike) -> Array:
         """Return the derivative of the value in each θᵢ."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         x = self.f(theta)
         if (natural := self._natural(theta)) is None:
             return self.weighted(self.model.nll_gradient(x, self.y) * self.f.derivative(theta))
@@ -86,7 +86,7 @@ class DataTerm:
 
     def curvature(self, theta: ArrayLike) -> Array:
         """Return the second derivative in each θᵢ: the whole Hessian, which is diagonal."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         x, slope = self.f(theta), self.f.derivative(theta)
         if (natural := self._natural(theta)) is None:
             bend = self.f.second_derivative(theta)
@@ -138,7 +138,11 @@ class DataTerm:
     def box(self) -> tuple[float, float]:
         """The range of θ that solvers search. It keeps θ finite where x tends to its edge."""
         low, high = self.model.domain
-        if self.closed_form and self.f._formula == "Identity" and self.model._reaches_edges:
+        if (
+            self.closed_form
+            and self.f._builtin_name == "Identity"
+            and self.model._finite_on_boundary
+        ):
             ends = np.array([low, high])
         else:
             # A minimiser lies within the range of the data, so only the edges need a margin.
@@ -264,7 +268,7 @@ def implicit_regularizer(
     >>> [round(rl.implicit_regularizer(edge, rl.Exp()), 3) for edge in ([1, 2], [10, 11])]
     [0.693, 0.095]
     """
-    instance("f", f, Reparameterization, "LogExp(k=2)")
+    check_instance("f", f, Reparameterization, "LogExp(k=2)")
     with np.errstate(invalid="ignore"):
-        theta = f.inverse(floats(x))
+        theta = f.inverse(as_floats(x))
     return (regularizer or TV())(theta) if np.isfinite(theta).all() else np.inf

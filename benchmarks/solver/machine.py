@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 import reparamlib as rl
-from reparamlib.solvers.grid import GridTerm
-from reparamlib.solvers.passes import SWEEPS, Passes
+from reparamlib.solvers.prox_newton.grid import GridTerm
+from reparamlib.solvers.prox_newton.tv_pdhg import SWEEPS, Passes
 
 from .problems import photons, seconds
 

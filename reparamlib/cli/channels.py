@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Missing, float_type, packing, with_nan
+from .._data.observations import check_exposure_shape
+from .._util.containers import Missing, float_type, packing, with_nan
 from ..denoising.stack import MOST_BANDS, Stack
 from ..files.picture import Picture, convert, expand, rescale, take
 from ..noise import NoiseModel, Speckle
-from ..observations import check_exposure_shape
 
 
 def channel_axis(picture: Picture) -> int | None:

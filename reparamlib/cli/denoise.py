@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .._cluster import connect
-from .._wording import for_command
+from .._util.cluster import connect
+from .._util.messages import for_command
 from ..noise import Bernoulli, NoiseModel, Poisson, Speckle
 from .messages import explain, say
 

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .._checks import NoValidPixel
-from .._optional import require
+from .._util.checks import NoValidPixel
+from .._util.optional import require
+from .._util.threads import thread_count
 from ..denoising import Recipe
 from ..denoising.api import measure_noise
 from ..denoising.choice import Options, recipe_for
@@ -28,7 +29,6 @@ from ..files.images import check_output, open_image, write_picture
 from ..files.loading import as_dask, loaded
 from ..files.picture import Picture, Stored, axis_letters
 from ..noise import Bernoulli, NoiseModel
-from ..solvers.threads import thread_count
 from . import channels
 from .messages import printable, say
 from .paths import FileJob
@@ -218,7 +218,7 @@ def _progress(name: str, total: int) -> tqdm:
 
 def _facts(recipe: Recipe) -> dict[str, Any]:
     return {
-        "noise": {"name": recipe.noise.family, **recipe.noise._stated},
+        "noise": {"name": recipe.noise.family, **recipe.noise._stated_parameters},
         "reparameterization": type(recipe.f).__name__,
         "k": getattr(recipe.f, "k", None),
         "tau": float(recipe.tau),

@@ -2,7 +2,7 @@
 
 import sys
 
-from .._wording import for_command
+from .._util.messages import for_command
 
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import with_nan
+from .._util.containers import with_nan
 from ..course.preview import Pair, save_preview
 from ..denoising import Recipe
 from ..denoising.stack import Stack

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import files
-from .._arrays import float_type, with_nan
+from .._util.containers import float_type, with_nan
 from ..denoising import Denoised
 from ..noise import Bernoulli, NoiseModel, Speckle
 from .panels import Picture

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import named_axes
-from .._checks import Seed, instance, warn
-from .._wording import Y, worded
+from .._data.axes import named_axes
+from .._data.observations import checked_exposure, warn_if_packed
+from .._util.checks import Seed, check_instance, warn
+from .._util.messages import IMAGE_NAME, format_message
+from .._util.threads import thread_count
 from ..noise import NoiseModel
-from ..observations import checked_exposure, warn_if_packed
 from ..regularizers import Regularizer
-from ..solvers.threads import thread_count
 from .choice import Options, recipe_for
 from .families import family_of
 from .first_stage import Run
@@ -94,7 +94,7 @@ def denoise(
     >>> bool(np.linalg.norm(out.image - x) < np.linalg.norm(y - x) / 4)
     True
     """
-    instance("noise", noise, NoiseModel, "Poisson()")
+    check_instance("noise", noise, NoiseModel, "Poisson()")
     stack = Stack.of(y, mask, channel_axis, exposure, time_axis)
     options = Options(k, tau, regularizer, refine, rng, threads)
     warn_if_packed(y, noise)
@@ -155,7 +155,7 @@ def choose_recipe(
     masks = [None] * len(frames) if masks is None else masks
     if not frames or len(masks) != len(frames):
         raise ValueError("Pass at least one frame, and if there are masks, one for each frame.")
-    instance("noise", noise, NoiseModel, "Poisson()")
+    check_instance("noise", noise, NoiseModel, "Poisson()")
     stacks = [
         Stack.of(y, mask, channel_axis, exposure, time_axis)
         for y, mask in zip(frames, masks, strict=True)
@@ -210,7 +210,7 @@ def estimate_noise(
     >>> rl.estimate_noise(y, rl.Poisson())
     Poisson(gain=4.0, offset=100.0)
     """
-    instance("noise", noise, NoiseModel, "Poisson()")
+    check_instance("noise", noise, NoiseModel, "Poisson()")
     warn_if_packed(y, noise)
     return measure_noise(Stack.of(y, mask, channel_axis, None, time_axis), noise)
 
@@ -220,7 +220,7 @@ def measure_noise(stack: Stack, noise: NoiseModel) -> NoiseModel:
     found = family_of(noise).measure(stack, noise)
     if found is None:
         text = "{} is too small or too even to measure its noise. Pass a larger area."
-        raise ValueError(worded(text, Y))
+        raise ValueError(format_message(text, IMAGE_NAME))
     return found
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from ..observations import Data
-from ..solvers.threads import for_each
+from .._data.observations import Data
+from .._util.checks import Array
+from .._util.threads import parallel_map
 from .families import Family
 from .holdout import Fold
 from .refinement import CAUTIONS, Refinement
@@ -27,7 +27,7 @@ def _rotation(family: Family, fits: list[Array]) -> tuple[tuple[float, ...], ...
     """Return the principal axes of the channels' edges: brightness first, for a photograph."""
     if len(fits[0]) == 1:
         return None
-    z = family.noise._stabiliser(family.floor, 1.0)(np.concatenate(fits, -1)).astype(float)
+    z = family.noise._vst(family.floor, 1.0)(np.concatenate(fits, -1)).astype(float)
     edges = np.diff(z, axis=-1).reshape(len(z), -1)
     return tuple(map(tuple, np.linalg.eigh(edges @ edges.T)[1].T[::-1].tolist()))
 
@@ -83,7 +83,9 @@ def choose_refinement(
 
     def each(work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
         """Call `work` with each fold and its entries of the columns, side by side."""
-        return for_each(lambda row: work(*row), list(zip(folds, *columns, strict=True)), threads)
+        return parallel_map(
+            lambda row: work(*row), list(zip(folds, *columns, strict=True)), threads
+        )
 
     def loss(estimates: list[Array]) -> Array:
         def of(fold: Fold, x: Array) -> Array:

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from .._smoothing import filtered
-from ..solvers.threads import for_each
+from .._util.filters import separable_filter
+from .._util.threads import parallel_map
 
 THRESHOLD = 2.8  # deviations, as in BM3D
 _IN_TIME, _TIME_STEP = 8, 3  # frames in a group, and between groups: odd, so that pairs differ
@@ -101,7 +101,7 @@ class Groups:
         # Shifts that lead outside fill the last vectors.
         flat, filling = _rows(guide)[0], np.full((-len(shifts) % 32, 3), -depth)
         shifts = np.ascontiguousarray(np.r_[shifts, filling].T, np.int32)
-        for_each(
+        parallel_map(
             lambda piece: match_blocks(flat, guide.shape, size, piece[0], shifts, piece[1]),
             list(zip(np.split(corners, starts), stripes, strict=True)),
             threads,
@@ -138,7 +138,7 @@ class Groups:
         size, width, window = self.size, noisy.shape[-1], np.kaiser(self.size, 2.0)
         # A pilot made in another basis does not hand its own noise on to the Wiener gains.
         covariance = np.array([_covariance(size, pilot is not None, c) for c in correlation], "f4")
-        (level,) = _rows(filtered(variance, np.full(size, 1 / size), before=0))
+        (level,) = _rows(separable_filter(variance, np.full(size, 1 / size), before=0))
         images = _rows(noisy) if pilot is None else _rows(noisy, pilot)
         total, weights = np.zeros_like(level), np.zeros_like(level)
         rest = np.outer(window, window).astype("f4").ravel(), covariance, threshold, self.keeps_mean
@@ -147,6 +147,6 @@ class Groups:
             shrink_groups(images, level, stripe, *rest, total, weights)
 
         for first in (0, 1):
-            for_each(work, self.stripes[first::2], self.threads)
-        weights = filtered(weights, window, (0, 1), size - 1, "constant")
+            parallel_map(work, self.stripes[first::2], self.threads)
+        weights = separable_filter(weights, window, (0, 1), size - 1, "constant")
         return (total[:, :width] / weights[:, :width]).reshape(noisy.shape)

@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Seed, instance, number, positive
-from ..consistency import check_noise, check_regularizer
+from .._data.read_noise import as_shifted, shifted
+from .._util.checks import Seed, check_instance, finite_number, positive_number
+from .._util.threads import thread_count
 from ..noise import NoiseModel
-from ..readnoise import as_shifted, shifted
+from ..noise.subclass_checks import check_noise
 from ..regularizers import Regularizer
-from ..solvers.threads import thread_count
+from ..regularizers.subclass_checks import check_regularizer
 from .blending import choose_refinement
 from .families import family_of
 from .first_stage import Run
@@ -46,11 +47,11 @@ class Options:
         if not isinstance(self.refine, bool | np.bool_):
             raise TypeError(f"refine must be True or False, not {self.refine!r}.")
         if self.k is not None:
-            number("k", self.k)
+            finite_number("k", self.k)
         if self.tau is not None:
-            object.__setattr__(self, "tau", positive("tau", self.tau, or_zero=True))
+            object.__setattr__(self, "tau", positive_number("tau", self.tau, or_zero=True))
         if self.regularizer is not None:
-            instance("regularizer", self.regularizer, Regularizer, "TV()")
+            check_instance("regularizer", self.regularizer, Regularizer, "TV()")
 
 
 def recipe_for(stacks: Sequence[Stack], noise: NoiseModel, options: Options, check: bool) -> Recipe:

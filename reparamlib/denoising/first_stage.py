@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._smoothing import wide_blur
+from .._data.observations import Data
+from .._util.checks import Array
+from .._util.filters import triangular_blur
 from ..datafit import DataTerm
 from ..noise import NoiseModel
-from ..observations import Data
 from ..regularizers import Regularizer
 from ..reparameterizations import Reparameterization
 from ..solvers import Result
@@ -46,8 +46,8 @@ def anchor_holes(data: Data, fallback: float, exposure: float = 1.0) -> Data:
     inside = ~maximum_filter(data.valid, _RIM, axes=range(1, values.ndim))
     if not inside.any():
         return data
-    cover = np.maximum(wide_blur(weights.astype(float), _FILL_SIDE), 0)
-    total = wide_blur(values.astype(float) * weights, _FILL_SIDE)
+    cover = np.maximum(triangular_blur(weights.astype(float), _FILL_SIDE), 0)
+    total = triangular_blur(values.astype(float) * weights, _FILL_SIDE)
     total = np.clip(total, cover * values.min(), cover * values.max())
     fill = (total + _TRACE * exposure * fallback) / (cover + _TRACE * exposure)
     weights = weights | inside if weights.dtype == bool else np.where(inside, exposure, weights)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from ..noise.base import HELD
-from ..observations import Data
+from .._data.observations import Data
+from .._util.checks import Array
+from ..noise.base import HOLD_OUT_FRACTION
 from .patches import PIXELS, Patches
 
-_TURNS = round(1 / HELD)  # in which every pixel is held out once
+_TURNS = round(1 / HOLD_OUT_FRACTION)  # in which every pixel is held out once
 _MOST_THINNINGS = 3  # More would reuse the same photons too often to add anything.
 _NARROWEST = 256  # pixels in a half, so that the cut spoils few of them
 
@@ -71,10 +71,10 @@ def split(patches: Patches, correlation: tuple[float, ...], rng: np.random.Gener
         held = noise._thin(values * exposure, partial(_draw, values, rng), correlation)
         if held is None:
             return split_pixels(patches, rng)
-        share = 1 - held.share
+        share = 1 - held.fraction
         rest = np.clip((values - held.values / exposure) / share, lowest, noise.domain[1])
         train = Data(rest.astype(np.float32), patches.data.weights)
-        test = held.values[scored] / exposure[scored] / held.share
+        test = held.values[scored] / exposure[scored] / held.fraction
         folds.append(Fold(train, share, share**-0.5, scored, test, exposure[scored]))
     return folds if scored.any() else []
 
@@ -88,5 +88,5 @@ def split_pixels(patches: Patches, rng: np.random.Generator) -> list[Fold]:
         if weights.any() and scored.any():
             train = Data(patches.values.astype(np.float32) * ~hidden, weights)
             test = patches.values[scored], patches.weights[scored]
-            folds.append(Fold(train, 1.0, (1 - HELD) ** 0.5, scored, *test))
+            folds.append(Fold(train, 1.0, (1 - HOLD_OUT_FRACTION) ** 0.5, scored, *test))
     return folds

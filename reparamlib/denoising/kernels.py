@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from .._checks import Array
 from .._jit import INNER, kernel
+from .._util.checks import Array
 
 F = np.float32
 _LANES = ir.VectorType(ir.FloatType(), 8)

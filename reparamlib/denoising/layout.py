@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Array
+from .._util.checks import Array
 from .blocks import Groups
 
 _LEAST_SIDE = 16  # that of the largest block

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array
-from .._smoothing import blur
-from ..observations import Data
+from .._data.observations import Data
+from .._util.checks import Array
+from .._util.filters import gaussian_blur
 
 _FINE, _COARSE = 1, 4  # pixels: detail between these widths shows a shift, and outlasts the noise
 _SURE_STEP = 3, 4  # deviations that luck seldom gives: to a step of one pixel, and to any other
@@ -88,7 +88,7 @@ def follow(z: Array, seen: Array, correlation: tuple[float, ...]) -> list[Shot]:
         mean, variance = total / count, variances[t - 1 : t + 1].max()
         # The transform joins opposite borders, and a jump between them would pass for a fixed edge.
         pair, known = np.stack([mean, frame]), count * variances[t] > _UNSEEN**0.5
-        level = (pair - blur(pair, 2 * _COARSE)) * [known, seen[t]]
+        level = (pair - gaussian_blur(pair, 2 * _COARSE)) * [known, seen[t]]
         earlier, now = map(fft.rfftn, level)
         detail = fft.irfftn(earlier * passed, space)
         match = fft.irfftn(now * (earlier * passed).conj(), space)

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import Array
-from .._smoothing import blur, local_mean, ramp
-from ..observations import Data
-from ..solvers.threads import for_each
+from .._data.observations import Data
+from .._util.checks import Array
+from .._util.filters import gaussian_blur, linear_ramp, local_mean
+from .._util.threads import parallel_map
 from .blocks import THRESHOLD, Groups
 from .families import Family
 from .families.peaks import keep_peaks
@@ -45,7 +45,9 @@ def _by_frames(work: Callable[..., Sequence[Array]], threads: int, *movies: Any)
     """Do work that keeps frames apart on a few at a time, side by side. The last is an array."""
     step = max(_BATCH // movies[-1][:, 0].size, 1)
     starts = range(0, movies[-1].shape[1], step)
-    parts = for_each(lambda t: work(*(each[:, t : t + step] for each in movies)), starts, threads)
+    parts = parallel_map(
+        lambda t: work(*(each[:, t : t + step] for each in movies)), starts, threads
+    )
     return [np.concatenate(results, axis=1) for results in zip(*parts, strict=True)]
 
 
@@ -100,7 +102,7 @@ class Movie:
         others = (light * shot.spread(mean.values, space) - own * data.values) / np.maximum(
             light - own, 1e-6
         )
-        around = blur(as_images(others), 1).reshape(others.shape)
+        around = gaussian_blur(as_images(others), 1).reshape(others.shape)
         gain = _dimmed(self.family, data, around, share) / np.where(around, around, 1)
         others = np.clip(gain * np.maximum(others, around), *self.family.noise.domain)
         floor = self.family.stabiliser(share).shift
@@ -152,12 +154,12 @@ def _restless(z: Array, still: Array) -> Array:
 
     def detail(image: Array) -> Array:
         slope = sum((np.gradient(image, axis=axis) ** 2 for axis in space), np.zeros_like(z))
-        return blur(as_images(slope / (slope + _EDGE**2)), _AROUND).reshape(z.shape)
+        return gaussian_blur(as_images(slope / (slope + _EDGE**2)), _AROUND).reshape(z.shape)
 
     frame = detail(z)
-    weight = ramp(detail(z - still) / (frame + _FEW_EDGES), _RESTLESS)
+    weight = linear_ramp(detail(z - still) / (frame + _FEW_EDGES), _RESTLESS)
     changing, whole = (a.mean(axis=(0, *space), keepdims=True) for a in (weight * frame, frame))
-    return weight * ramp(changing / (whole + 1e-12), _WORTHWHILE)
+    return weight * linear_ramp(changing / (whole + 1e-12), _WORTHWHILE)
 
 
 def divided(data: Data, image: Array) -> Data:
@@ -169,7 +171,7 @@ def _dimmed(family: Family, data: Data, x: Array, share: float) -> Array:
     """Scale each frame of `x` to within a deviation of its data, as for bleaching or flicker."""
     x, space = np.clip(x, *family.noise.domain), tuple(range(2, x.ndim))
     growth = x * (1 - x / family.noise.domain[1])  # with the light; bits saturate
-    pull = growth / family.stabiliser(share).deviation(x) ** 2
+    pull = growth / family.stabiliser(share).standard_deviation(x) ** 2
     pull *= 1 if data.weights is None else data.weights
     missing, known = (np.sum(pull * a, space, keepdims=True) for a in (data.values - x, growth))
     slack = np.maximum(known, (family.slack * known) ** 2) + 1e-30
@@ -192,7 +194,11 @@ def _change(
 
     def stabilised(x: Array) -> tuple[Array, Array]:
         z = scale(x)
-        skew = 2 * (scale.deviation(scale.inverse(z + 0.1)) / scale.deviation(x) - 1) / 0.1
+        skew = (
+            2
+            * (scale.standard_deviation(scale.inverse(z + 0.1)) / scale.standard_deviation(x) - 1)
+            / 0.1
+        )
         return z, 1 + (_RARE * skew) ** 2
 
     def tangent(data: Data, guess: Array) -> list[Array]:

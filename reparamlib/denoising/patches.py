@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import with_nan
-from .._checks import Array
+from .._data.observations import Data
+from .._util.checks import Array
+from .._util.containers import with_nan
 from ..noise import NoiseModel
-from ..observations import Data
 from .stack import SPACE, Stack
 from .stretches import CLIP
 
@@ -81,7 +81,7 @@ def _spread_out(patches: list[Patches], wanted: int) -> list[int]:
         return list(range(len(patches)))
     spread = np.array([np.std(p.values * p.weights, where=p.valid, dtype=float) for p in patches])
     importance = np.array([p.valid.mean() for p in patches])
-    if not patches[0].noise._scale_free and spread.any():
+    if not patches[0].noise._multiplicative and spread.any():
         importance *= 1 + spread / spread.mean()
     order = np.argsort(spread, kind="stable")
     edges = np.cumsum(importance[order])
@@ -92,7 +92,7 @@ def _spread_out(patches: list[Patches], wanted: int) -> list[int]:
 def _observed(piece: Stack, noise: NoiseModel) -> Patches:
     seen = piece.observe(noise, part=True)
     values, weights = seen.data.values, seen.data.weights
-    if noise._scale_free and not values.any():  # Such a noise never gives nothing but zeros.
+    if noise._multiplicative and not values.any():  # Such a noise never gives nothing but zeros.
         weights = np.zeros(piece.shape, bool)
     weights = np.ones(piece.shape, bool) if weights is None else weights
     return Patches(values, weights, weights > 0, seen.noise, np.asarray(piece.y))

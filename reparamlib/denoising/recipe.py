@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._data.observations import Data
+from .._data.read_noise import as_shifted, folded, shifted
+from .._util.checks import Array
+from .._util.threads import parallel_map, thread_count
 from ..noise import NoiseModel
-from ..observations import Data
-from ..readnoise import as_shifted, folded, shifted
 from ..regularizers import Regularizer
 from ..reparameterizations import Reparameterization
 from ..solvers import Result
-from ..solvers.threads import for_each, thread_count
 from .families import family_of
 from .first_stage import Run, anchor_holes, fit_channels, join_fits
 from .movie import Movie
@@ -200,7 +200,7 @@ class Recipe:
         def work(n: int) -> None:
             x[:, n] = self._estimate(data[:, n], replace(run, threads=1), share)[0]
 
-        for_each(work, range(x.shape[1]), run.threads)
+        parallel_map(work, range(x.shape[1]), run.threads)
         return x
 
     def _refine(self, data: Data, fit: Array, share: float, run: Run) -> Array:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import Array
-from .._smoothing import blur, local_mean
-from ..noise.stabiliser import Stabiliser
-from ..observations import Data
-from ..solvers.threads import for_each
+from .._data.observations import Data
+from .._util.checks import Array
+from .._util.filters import gaussian_blur, local_mean
+from .._util.threads import parallel_map
+from ..noise.vst import VST
 from .blocks import Groups, Search
 from .families import Family
 from .layout import Layout, bin_pixels, enlarge, plane_axes
@@ -31,18 +31,18 @@ _NEIGHBOURS = 2  # pixels within which valid ones speak for the missing
 _SPARSEST = 0.3  # share of valid pixels under which they no longer can
 
 
-def linearise(scale: Stabiliser, data: Data, guess: Array) -> tuple[Array, Array]:
+def linearise(scale: VST, data: Data, guess: Array) -> tuple[Array, Array]:
     """Return y on the tangent of z at `guess`, and its variance.
 
     Unlike z(y), the tangent is unbiased at any count, and works for a single bit.
     """
-    z, (below, above) = scale(data.values), scale.tails()
+    z, (below, above) = scale(data.values), scale.plausible_range()
     reach = 1 if data.weights is None else np.maximum(data.weights, np.float32(1e-12)) ** -0.5
     x = scale.inverse(np.clip(guess, z - below * reach, z + above * reach))
-    residual, variance = (data.values - x) / scale.deviation(x), scale.variance(x)
+    residual, variance = (data.values - x) / scale.standard_deviation(x), scale.variance(x)
     if data.weights is not None:
         cover = data.weights.astype(np.float32, copy=False)
-        density = blur(cover, _NEIGHBOURS)
+        density = gaussian_blur(cover, _NEIGHBOURS)
         usual = 1 if data.weights.dtype == bool else local_mean(cover, data.valid, _NEIGHBOURS, 1)
         density = np.maximum(density, _SPARSEST * usual)
         residual *= cover / density
@@ -50,7 +50,7 @@ def linearise(scale: Stabiliser, data: Data, guess: Array) -> tuple[Array, Array
     return scale(x) + residual, variance
 
 
-def rough(family: Family, scale: Stabiliser, data: Data) -> Array:
+def rough(family: Family, scale: VST, data: Data) -> Array:
     """Return a blurred first guess of z(x)."""
     blurred = local_mean(data.values, data.weights, _ROUGH_BLUR, family.level)
     return scale(np.clip(blurred, *family.noise.domain))
@@ -91,7 +91,7 @@ class Refinement:
 
         # Side by side, one scale's kernels keep a core busy while another's NumPy runs alone.
         octaves = np.flatnonzero([any(self.weights[1:3]), *self.weights[3:]]).tolist()
-        blend = sum(for_each(part, octaves, threads), self.weights[0] * fit)
+        blend = sum(parallel_map(part, octaves, threads), self.weights[0] * fit)
         return self.finish(data, self.family.sharpen(data, blend, share), share)
 
     def finish(self, data: Data, x: Array, share: float) -> Array:
@@ -138,14 +138,16 @@ class Refinement:
         # The blocks are matched on the data alone. Matching is not continuous, so the least
         # change in the first stage, as between a tile and the whole, would reshuffle the groups.
         noisy, variance = linearise(scale, data, rough(self.family, scale, data))
-        groups = Groups.alike(layout.guide(blur(noisy, _MATCH_BLUR)), SMALL, threads)
+        groups = Groups.alike(layout.guide(gaussian_blur(noisy, _MATCH_BLUR)), SMALL, threads)
         first = layout.shrink(groups, noisy, variance, None)
         matched = [Groups.alike(layout.guide(first), search, threads) for search in (SMALL, LARGE)]
         for caution in cautions or [self.caution]:
             pilot = first + _FIT_SHARE * (scale(fit) - first)
             results = []
             for groups in matched:
-                move = np.clip(blur(pilot, _TANGENT_BLUR) - pilot, -_TANGENT_MOVE, _TANGENT_MOVE)
+                move = np.clip(
+                    gaussian_blur(pilot, _TANGENT_BLUR) - pilot, -_TANGENT_MOVE, _TANGENT_MOVE
+                )
                 noisy, variance = linearise(scale, data, pilot + move)
                 pilot = layout.shrink(groups, noisy, caution * variance, pilot)
                 results.append(scale.inverse(pilot))

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Array
-from ..readnoise import folded
+from .._data.read_noise import folded
+from .._util.checks import Array
+from .._util.threads import parallel_map
 from ..regularizers import TV, Huber, Regularizer
 from ..reparameterizations import Reparameterization
-from ..solvers.threads import for_each
 from .families import Family
 from .first_stage import Fits, anchor_holes, fit_channels, join_fits
 from .holdout import Fold
@@ -105,7 +105,9 @@ class Selection:
 
     def fit(self, trial: Trial) -> list[Array]:
         """Return the estimate from the training part of each fold."""
-        return for_each(partial(self._fit, trial, self._tol), range(len(self.folds)), self.threads)
+        return parallel_map(
+            partial(self._fit, trial, self._tol), range(len(self.folds)), self.threads
+        )
 
     def score(self, trial: Trial, rough: bool = False) -> float:
         """Return the mean loss on the held-out parts."""
@@ -115,7 +117,7 @@ class Selection:
             return np.sum(fold.weights * self.family.loss(x[fold.scored].astype(float), fold.test))
 
         if trial not in self._scores:
-            total = sum(for_each(loss, range(len(self.folds)), self.threads))
+            total = sum(parallel_map(loss, range(len(self.folds)), self.threads))
             self._scores[trial] = float(total / sum(fold.test.size for fold in self.folds))
         return self._scores[trial]
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._checks import Array, NoiseModelWarning, warn
-from .._wording import Y, worded
-from ..observations import Data
+from .._data.observations import Data
+from .._util.checks import Array, NoiseModelWarning, warn
+from .._util.messages import IMAGE_NAME, format_message
 from ..regularizers import TV, Huber
 from .blending import choose_refinement, weigh, wins
 from .families import Family
@@ -62,7 +62,7 @@ def choose_movie(
         for a, b in pairwise(frames)
     ):
         text = "{} repeats frames exactly, so their noise will pass for detail. Drop the repeats."
-        warn(worded(text, Y), NoiseModelWarning)
+        warn(format_message(text, IMAGE_NAME), NoiseModelWarning)
     shot = max(movie.shots(clip.data), key=lambda shot: len(shot.corners))
     folds = split(replace(clip, scored=family.scored(clip)), (0, *stage.correlation), rng)
     if (count := len(shot.corners)) == 1 or not folds:
@@ -87,7 +87,7 @@ def choose_movie(
             _best(family, summed, [refined], mean.values)[1],
         )
     movies = [movie := replace(movie, still=still, grain=grain)]
-    if family.noise._scale_free:
+    if family.noise._multiplicative:
         # Tuned on a patch where nothing happens, this would erase the changes elsewhere.
         smooth = recipe._refinement and replace(stage, weights=_RATIO_BLEND)
         movies.append(

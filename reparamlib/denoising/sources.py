@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Array
-from .._smoothing import blur, ramp
-from ..observations import Data
+from .._data.observations import Data
+from .._util.checks import Array
+from .._util.filters import gaussian_blur, linear_ramp
 from .families import Family
 from .layout import plane_axes
 
@@ -40,18 +40,18 @@ def restore_sources(
     widths, ends = (_WIDTHS, _SOURCE) if still is None else (_EVENT_WIDTHS, _EVENT)
     where = np.zeros_like(x)
     for width in widths if axes else ():
-        smooth = partial(blur, width=width, axes=axes)
+        smooth = partial(gaussian_blur, width=width, axes=axes)
         cover = 1 if data.weights is None else np.maximum(smooth(weights), 1e-12)
         pixels = math.prod(2 * math.pi**0.5 * width / (1 + 2 * rho) for rho in axes.values())
         scale, seen = family.stabiliser(share * pixels), smooth(data.values * weights) / cover
         around = _ring(x if still is None else x - still, list(axes), _RING * width)
         if still is not None:
             around = np.clip(around + smooth(still * weights) / cover, *family.noise.domain)
-        found = ramp((scale(seen) - scale(around)) * cover**0.5, ends)
+        found = linear_ramp((scale(seen) - scale(around)) * cover**0.5, ends)
         if found.any():
             kept = smooth(x * weights) / cover
             if still is None:
-                found *= ramp((scale(seen) - scale(kept)) * cover**0.5, _LOST)
+                found *= linear_ramp((scale(seen) - scale(kept)) * cover**0.5, _LOST)
             near = smooth(maximum_filter(found, _RING * width + 1, axes=list(axes)))
             low, high = (_FURTHEST * edge + (1 - _FURTHEST) * x for edge in family.noise.domain)
             x, where = np.clip(x + near * (seen - kept), low, high), np.maximum(where, near)

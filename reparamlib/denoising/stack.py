@@ -12,10 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import aligned, in_memory, is_dask, named_axes, unwrap
-from .._checks import Array
+from .._data.axes import aligned, named_axes
+from .._data.observations import (
+    Observations,
+    check_array,
+    check_exposure_shape,
+    fitted_mask,
+    observe,
+)
+from .._util.checks import Array
+from .._util.containers import in_memory, is_dask, unwrap
 from ..noise import NoiseModel
-from ..observations import Observations, check_array, check_exposure_shape, fitted_mask, observe
 
 Window = tuple[slice, ...]
 SPACE = "ZYX"

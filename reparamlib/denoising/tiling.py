@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import ConvergenceWarning, floats
-from .._optional import require
-from ..observations import result_type
+from .._data.observations import result_type
+from .._util.checks import ConvergenceWarning, as_floats
+from .._util.optional import require
 from .first_stage import Run
 from .recipe import Denoised, Recipe
 from .stack import SPACE, Stack
@@ -61,7 +61,7 @@ def denoise_lazily(stack: Stack, recipe: Recipe, tile: int | None = None) -> Den
 
 def _spread(array: Any, shape: tuple[int, ...]) -> Any:
     """Broadcast, which would lose a mask."""
-    return array if array.shape == shape else np.broadcast_to(array.map_blocks(floats), shape)
+    return array if array.shape == shape else np.broadcast_to(array.map_blocks(as_floats), shape)
 
 
 def _faded(array: Any, axis: int) -> Any:

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._wording import Worded, worded
+from .._util.messages import Message, format_message
 
 
 def check_target(path: Path, overwrite: bool) -> None:
     """Raise if `path` is taken, or if its folder cannot be written to."""
     if os.path.lexists(path) and not overwrite:
         text, how = "{} exists. Choose another name, or replace it with {}.", "overwrite=True"
-        raise FileExistsError(worded(text, path, Worded(how, "--overwrite")))
+        raise FileExistsError(format_message(text, path, Message(how, "--overwrite")))
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist: create it first.")
     if not os.access(path.parent, os.W_OK):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import warn
-from .._wording import Worded, worded
+from .._util.checks import warn
+from .._util.messages import Message, format_message
 
 MAX_LOADED = 2 * 10**9  # values in memory at once; a Sentinel-1 scene has 4.3e8
 MAX_STREAMED = 2 * 10**10
@@ -77,7 +77,7 @@ def check_length(needed: int, present: int) -> None:
 def warn_of_parts(path: Path, taken: str, choices: str) -> None:
     """Say which of a file's several images was read."""
     text = "{} holds several images, and only {} was read. Choose with {} from {}."
-    warn(worded(text, path.name, taken, Worded("part=", "--part"), choices), UserWarning)
+    warn(format_message(text, path.name, taken, Message("part=", "--part"), choices), UserWarning)
 
 
 def warn_of_codec(path: Path, codec: str) -> None:

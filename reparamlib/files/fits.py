@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import float_type
-from .._optional import require
+from .._util.containers import float_type
+from .._util.optional import require
 from . import provenance
 from .checks import (
     MAX_LOADED,

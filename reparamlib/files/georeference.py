@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import require
+from .._util.optional import require
 
 DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "xml:")
 STALE = ("STATISTICS_", "TIFFTAG_MINSAMPLEVALUE", "TIFFTAG_MAXSAMPLEVALUE")

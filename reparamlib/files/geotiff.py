@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Missing
-from .._checks import warn
-from .._optional import require
+from .._util.checks import warn
+from .._util.containers import Missing
+from .._util.optional import require
 from . import georeference, provenance, tiff_tags
 from .checks import check_array, check_loadable
 from .picture import Picture, Stored, Window

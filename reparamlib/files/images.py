@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import packing, with_nan
-from .._checks import warn
+from .._util.checks import warn
+from .._util.containers import packing, with_nan
 from .atomic import atomic_path, check_target
 from .checks import MAX_LOADED, Refusal, reading
 from .formats import FORMATS, SUFFIXES, detect, module

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import float_type, in_memory, is_dask, named_axes, packing, unwrap, with_nan
+from .._data.axes import named_axes
+from .._util.containers import float_type, in_memory, is_dask, packing, unwrap, with_nan
 from .picture import Picture, axis_letters, guess_axes, native
 
 _OF_OTHER_PLANES = "band names", "band tags", "tags of later pages", "ImageJ Labels"

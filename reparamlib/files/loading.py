@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import float_type, with_nan
-from .._optional import require
+from .._util.containers import float_type, with_nan
+from .._util.optional import require
 from .checks import check_loadable, reading
 from .picture import Picture, Stored, Window, everything
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import warn
+from .._util.checks import warn
 from .ome import SYMBOLS
 from .picture import Picture
 

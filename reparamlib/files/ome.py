@@ -7,7 +7,7 @@ from xml.etree import ElementTree as xml
 
 import numpy as np
 
-from .._optional import require
+from .._util.optional import require
 from . import provenance
 
 STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import float_type, with_nan
+from .._util.containers import float_type, with_nan
 from .checks import Refusal, reading
 
 Window = tuple[slice, ...]

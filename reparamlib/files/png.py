@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import logged
-from .._optional import require
+from .._util.checks import captured_log
+from .._util.optional import require
 from . import provenance
 from .checks import Refusal, check_length, check_loadable
 from .jpeg import exif_facts
@@ -33,7 +33,7 @@ def read(path: Path, part: str | None) -> Picture:
     chunks = [chunk for chunk in _chunks(content) if chunk[0] in KEPT | {b"pHYs", b"acTL"}]
     if any(kind == b"acTL" for kind, _ in chunks):
         raise Refusal("it is an animation. Export its frames as a TIFF stack.")
-    with logged("imagecodecs"):  # libpng remarks on every interlaced file
+    with captured_log("imagecodecs"):  # libpng remarks on every interlaced file
         data = codecs.png_decode(content)
 
     alpha = None

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._optional import require
+from .._util.optional import require
 from ..noise import Poisson, Speckle
 
 __all__ = ["PAPER_IMAGES", "SAMPLES", "Sample", "paper_image", "sample_path"]

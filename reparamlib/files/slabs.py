@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._arrays import with_nan
-from .._cluster import compute_in_order
+from .._util.cluster import compute_in_order
+from .._util.containers import with_nan
 from .picture import Window, everything
 
 SLAB_VALUES = 2**24

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import logged, warn
-from .._optional import require
+from .._util.checks import captured_log, warn
+from .._util.optional import require
 from . import geotiff, tiff_flavours, tiff_tags
 from .checks import (
     Refusal,
@@ -36,7 +36,7 @@ DAMAGE = re.compile(
 def read(path: Path, part: str | None) -> Picture:
     """Open one series of a TIFF file, or all as frames if they were appended one by one."""
     tifffile = require("tifffile", "Reading TIFF")
-    with logged("tifffile") as complaints, tifffile.TiffFile(path) as file:
+    with captured_log("tifffile") as complaints, tifffile.TiffFile(path) as file:
         if not file.pages:
             raise Refusal("it is cut short or holds no image. Copy or download it again.")
         if maps := _maps(file):
@@ -183,7 +183,7 @@ def _decode(path: str, numbers: list[int], window: Window) -> np.ndarray:
         with series.aszarr(level=0) as store:
             return require("zarr", "Reading part of a TIFF file").open(store, mode="r")[window]
 
-    with logged("tifffile"), require("tifffile", "Reading TIFF").TiffFile(path) as file:
+    with captured_log("tifffile"), require("tifffile", "Reading TIFF").TiffFile(path) as file:
         if len(numbers) == 1:
             return piece(file.series[numbers[0]], window)
         return np.stack([piece(file.series[number], window[1:]) for number in numbers[window[0]]])

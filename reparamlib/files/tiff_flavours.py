@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import require
+from .._util.optional import require
 from . import geotiff, ome, provenance, tiff_tags
 from .losses import cast
 from .picture import Picture

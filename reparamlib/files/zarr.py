@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import AXIS_NAMES, DIMENSIONS, FILLS, RANGES, Missing, axis_names, letters, packing
-from .._optional import require
+from .._data.axes import AXIS_NAMES, axis_names, letters
+from .._util.containers import DIMENSIONS, FILLS, RANGES, Missing, packing
+from .._util.optional import require
 from . import provenance
 from .checks import Refusal, check_array, check_loadable, warn_of_codec, warn_of_parts
 from .picture import Picture, Stored, Window, guess_axes

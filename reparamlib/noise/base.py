@@ -7,20 +7,20 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Seed, floats
-from .._subclass import drop_stale
-from .._wording import Worded, Y, worded
-from .stabiliser import Stabiliser
+from .._util.checks import Array, Seed, as_floats
+from .._util.messages import IMAGE_NAME, Message, format_message
+from .._util.subclassing import reset_derived_members
+from .vst import VST
 
-HELD = 0.2  # The share of the data to hold out: what is left is still like the whole.
+HOLD_OUT_FRACTION = 0.2  # The share of the data to hold out: what is left is still like the whole.
 _LIKELIHOOD = "domain weight variance_function variance link inverse_link log_partition nll _nll "
 
 
-class Held(NamedTuple):
-    """A part of each pixel, independent of the rest of it. Its mean is `share` times x."""
+class HeldOut(NamedTuple):
+    """A part of each pixel, independent of the rest of it. Its mean is `fraction` times x."""
 
     values: Array
-    share: float
+    fraction: float
 
 
 # Calls a method of a random generator for every pixel: draw("binomial", n, p=0.2).
@@ -53,18 +53,24 @@ class NoiseModel(ABC):
     family: ClassVar[str]
     domain: ClassVar[tuple[float, float]] = (0.0, np.inf)
     # The built-in likelihood that this is, for code that has a closed form of it.
-    _formula: ClassVar[str | None] = None
-    _reaches_edges: ClassVar[bool] = False  # Whether that φ can be finite on the domain's edges.
-    _scale_free: ClassVar[bool] = False  # Whether the noise is in proportion to x, however faint.
+    _builtin_name: ClassVar[str | None] = None
+    _finite_on_boundary: ClassVar[bool] = (
+        False  # Whether that φ can be finite on the domain's edges.
+    )
+    _multiplicative: ClassVar[bool] = (
+        False  # Whether the noise is in proportion to x, however faint.
+    )
     _takes_exposure: ClassVar[bool] = False  # Whether y / e is this noise with e times the weight.
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        drop_stale(cls, NoiseModel, "link log_partition", "_nll")
-        drop_stale(cls, NoiseModel, "variance_function", "nll_gradient")
-        drop_stale(cls, NoiseModel, "variance_function nll_gradient", "nll_curvature")
-        shortcuts = "_formula _thin _stabiliser _takes_exposure _read_variance"
-        drop_stale(cls, NoiseModel, _LIKELIHOOD + "nll_gradient nll_curvature", shortcuts)
+        reset_derived_members(cls, NoiseModel, "link log_partition", "_nll")
+        reset_derived_members(cls, NoiseModel, "variance_function", "nll_gradient")
+        reset_derived_members(cls, NoiseModel, "variance_function nll_gradient", "nll_curvature")
+        shortcuts = "_builtin_name _thin _vst _takes_exposure _read_variance"
+        reset_derived_members(
+            cls, NoiseModel, _LIKELIHOOD + "nll_gradient nll_curvature", shortcuts
+        )
 
     @property
     def weight(self) -> float:
@@ -72,7 +78,7 @@ class NoiseModel(ABC):
         return 1.0
 
     @property
-    def _stated(self) -> dict[str, Any]:
+    def _stated_parameters(self) -> dict[str, Any]:
         """The settings, for messages and records."""
         return dict(vars(self))
 
@@ -96,7 +102,7 @@ class NoiseModel(ABC):
         ndarray
             The observation y, in stored units.
         """
-        x = floats(x).astype(float, copy=False)
+        x = as_floats(x).astype(float, copy=False)
         low, high = self.domain
         if not np.all(np.isfinite(x) & (x >= low) & (x <= high)):
             raise ValueError(
@@ -107,15 +113,15 @@ class NoiseModel(ABC):
 
     def standardize(self, y: ArrayLike) -> Array:
         """Convert stored values to model units."""
-        return floats(y)
+        return as_floats(y)
 
     def restore(self, x: ArrayLike) -> Array:
         """Convert an image in model units to the units of a result."""
-        return floats(x)
+        return as_floats(x)
 
     def variance(self, x: ArrayLike) -> Array:
         """Return the variance of an observation of `x`, in model units."""
-        return self.variance_function(floats(x)) / self.weight
+        return self.variance_function(as_floats(x)) / self.weight
 
     def nll(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Return the negative log-likelihood φ of each pixel, without terms that are free of x.
@@ -130,7 +136,7 @@ class NoiseModel(ABC):
         ndarray
             φ(x, y), which is infinite outside the domain.
         """
-        x, y = floats(x), floats(y)
+        x, y = as_floats(x), as_floats(y)
         outside = (x < self.domain[0]) | (x > self.domain[1])
         return np.where(outside, np.inf, self.weight * self._nll(x, y))
 
@@ -171,10 +177,12 @@ class NoiseModel(ABC):
 
     def _for_complex(self) -> "NoiseModel":
         """Return the model of the real values that `standardize` makes of complex data."""
-        radar = Worded("Speckle noise", "--noise speckle")
-        raise ValueError(worded("{} is complex, which only radar data are. Use {}.", Y, radar))
+        radar = Message("Speckle noise", "--noise speckle")
+        raise ValueError(
+            format_message("{} is complex, which only radar data are. Use {}.", IMAGE_NAME, radar)
+        )
 
-    def _admit(self, values: Array, low: float, high: float, part: bool) -> Array:
+    def _check_range(self, values: Array, low: float, high: float, part: bool) -> Array:
         """Mend or refuse values that this noise cannot give.
 
         They are in model units, with zero where not valid; as stored they run from `low` to
@@ -182,14 +190,14 @@ class NoiseModel(ABC):
         """
         return values
 
-    def _gaps(self, values: Array, valid: Array | None) -> Array | None:
+    def _find_gaps(self, values: Array, valid: Array | None) -> Array | None:
         """Return the pixels that nothing marks as missing, but that plainly are."""
         return None
 
-    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> Held | None:
+    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> HeldOut | None:
         """Hold out part of each pixel, or return None if only whole pixels can be held out."""
         return None
 
-    def _stabiliser(self, floor: float, weight: float) -> Stabiliser:
+    def _vst(self, floor: float, weight: float) -> VST:
         """Return the scale on which pixels of `weight` measurements have a variance near one."""
-        return Stabiliser(self, floor, weight)
+        return VST(self, floor, weight)

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, count, floats, warn
-from .._wording import MASK, Worded, Y, settings, worded
-from .base import HELD, Draw, Held, NoiseModel, ratio, times_log
-from .stabiliser import CountStabiliser, Stabiliser
+from .._util.checks import Array, as_floats, positive_integer, warn
+from .._util.messages import IMAGE_NAME, MASK_ADVICE, Message, format_message, format_settings
+from .base import HOLD_OUT_FRACTION, Draw, HeldOut, NoiseModel, ratio, times_log
+from .vst import VST, CountVST
 
 _DIVISIBLE = range(4, 10**9)  # frames: fewer have none to spare, and NumPy cannot draw from more
 _NO_CHANCE = 10  # pixels that should hold a two: none at all is then no accident
@@ -26,7 +26,7 @@ def _scaled_mean(levels: Array) -> tuple[int, int] | None:
     return None
 
 
-class _Arcsine(CountStabiliser):
+class _Arcsine(CountVST):
     """z = arcsin(2x − 1)."""
 
     def _forward(self, x: Array) -> Array:
@@ -57,10 +57,10 @@ class Bernoulli(NoiseModel):
     frames: int = 1
     family: ClassVar[str] = "bernoulli"
     domain: ClassVar[tuple[float, float]] = (0.0, 1.0)
-    _formula, _reaches_edges = family, True
+    _builtin_name, _finite_on_boundary = family, True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "frames", count("frames", self.frames))
+        object.__setattr__(self, "frames", positive_integer("frames", self.frames))
 
     @property
     def weight(self) -> float:
@@ -69,7 +69,7 @@ class Bernoulli(NoiseModel):
 
     def standardize(self, y: ArrayLike) -> Array:
         """Convert a count of ones to their share of the frames."""
-        return floats(y) if self.frames == 1 else floats(y) / self.frames
+        return as_floats(y) if self.frames == 1 else as_floats(y) / self.frames
 
     def nll_gradient(self, x: Array, y: Array) -> Array:
         """Return frames · ((1 − y)/(1 − x) − y/x)."""
@@ -102,24 +102,26 @@ class Bernoulli(NoiseModel):
         """Draw the number of ones."""
         return np.asarray(rng.binomial(self.frames, x))
 
-    def _admit(self, values: Array, low: float, high: float, part: bool) -> Array:
+    def _check_range(self, values: Array, low: float, high: float, part: bool) -> Array:
         if self.frames == 1 and high == 255 and np.all((values == 0) | (values == 255)):
             return values / 255
         if low < 0:
             text = "{} has negative values, down to {:g}, but should count ones. For flags, {}."
-            raise ValueError(worded(text, Y, low, MASK))
-        given, name = settings(frames=self.frames), Worded("frames", "--frames")
+            raise ValueError(format_message(text, IMAGE_NAME, low, MASK_ADVICE))
+        given, name = format_settings(frames=self.frames), Message("frames", "--frames")
         if high > self.frames:
             text = "{} reaches {:g}, but {} allows at most {}. {} If such values are flags, {}."
-            cure = worded("Set {} to the number of binary frames that were summed.", name)
+            cure = format_message("Set {} to the number of binary frames that were summed.", name)
             if scaled := _scaled_mean(np.unique(values) * self.frames):
-                cure = worded(
+                cure = format_message(
                     "It looks like a mean of {0} binary frames, scaled to {1}: multiply it by "
                     "{0}/{1}, round it, and pass {2}.",
                     *scaled,
-                    settings(frames=scaled[0]),
+                    format_settings(frames=scaled[0]),
                 )
-            raise ValueError(worded(text, Y, high, given, self.frames, cure, MASK))
+            raise ValueError(
+                format_message(text, IMAGE_NAME, high, given, self.frames, cure, MASK_ADVICE)
+            )
         if self.frames > 1 and (low, high) == (0, 1) and not part:
             ones = np.count_nonzero(values)
             twos = ones**2 / (2 * values.size) * (1 - 1 / self.frames)
@@ -128,17 +130,17 @@ class Bernoulli(NoiseModel):
                     "{} holds single bits, but {} is for their sum, so the picture will be too "
                     "dark. Sum the frames first, or leave out {} and pass {}."
                 )
-                warn(worded(text, Y, given, name, Worded("time_axis", "--movie")))
+                warn(format_message(text, IMAGE_NAME, given, name, Message("time_axis", "--movie")))
         return values
 
-    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> Held | None:
+    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> HeldOut | None:
         """Hold out some of the binary frames that were summed."""
         if self.frames not in _DIVISIBLE:
             return None
-        held = round(HELD * self.frames)
+        held = round(HOLD_OUT_FRACTION * self.frames)
         ones = np.rint(values.astype(float) * self.frames).astype(np.int64)
         drawn = draw("hypergeometric", ones, self.frames - ones, nsample=held)
-        return Held(values * (drawn / np.maximum(ones, 1)), held / self.frames)
+        return HeldOut(values * (drawn / np.maximum(ones, 1)), held / self.frames)
 
-    def _stabiliser(self, floor: float, weight: float) -> Stabiliser:
+    def _vst(self, floor: float, weight: float) -> VST:
         return _Arcsine(self, floor, weight)

@@ -6,16 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, floats, number, positive, warn
-from .._wording import MASK, Worded, Y, settings, worded
-from .base import HELD, Draw, Held, NoiseModel, ratio, times_log
-from .stabiliser import CountStabiliser, Stabiliser
+from .._util.checks import Array, as_floats, finite_number, positive_number, warn
+from .._util.messages import IMAGE_NAME, MASK_ADVICE, Message, format_message, format_settings
+from .base import HOLD_OUT_FRACTION, Draw, HeldOut, NoiseModel, ratio, times_log
+from .vst import VST, CountVST
 
 _DEEPEST = 30  # times the read noise, under the offset: as far as an sCMOS's worst pixels go
 _MISPLACED = 0.5  # photons by which the whole image may lie under a drifting offset
 
 
-class _Root(CountStabiliser):
+class _Root(CountVST):
     """z = 2√x."""
 
     def _forward(self, x: Array) -> Array:
@@ -54,22 +54,24 @@ class Poisson(NoiseModel):
     offset: float = 0.0
     read_noise: float = 0.0
     family: ClassVar[str] = "poisson"
-    _formula, _reaches_edges, _takes_exposure = family, True, True
+    _builtin_name, _finite_on_boundary, _takes_exposure = family, True, True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "gain", positive("gain", self.gain))
-        object.__setattr__(self, "offset", number("offset", self.offset))
-        read_noise = positive("read_noise", self.read_noise, or_zero=True)
+        object.__setattr__(self, "gain", positive_number("gain", self.gain))
+        object.__setattr__(self, "offset", finite_number("offset", self.offset))
+        read_noise = positive_number("read_noise", self.read_noise, or_zero=True)
         object.__setattr__(self, "read_noise", read_noise)
 
     def __repr__(self) -> str:
-        numbers = ", ".join(f"{name}={value!r}" for name, value in self._stated.items())
+        numbers = ", ".join(f"{name}={value!r}" for name, value in self._stated_parameters.items())
         return f"{type(self).__qualname__}({numbers})"
 
     @property
-    def _stated(self) -> dict[str, Any]:
+    def _stated_parameters(self) -> dict[str, Any]:
         # A study's saved work is found by the repr, so a read noise of zero must stay out of it.
-        return {name: v for name, v in super()._stated.items() if v or name != "read_noise"}
+        return {
+            name: v for name, v in super()._stated_parameters.items() if v or name != "read_noise"
+        }
 
     @property
     def _read_variance(self) -> float:
@@ -81,11 +83,11 @@ class Poisson(NoiseModel):
 
     def standardize(self, y: ArrayLike) -> Array:
         """Convert stored values to photon counts."""
-        return floats(y) if self._counts else (floats(y) - self.offset) / self.gain
+        return as_floats(y) if self._counts else (as_floats(y) - self.offset) / self.gain
 
     def restore(self, x: ArrayLike) -> Array:
         """Convert photon counts to stored units."""
-        return floats(x) if self._counts else floats(x) * self.gain + self.offset
+        return as_floats(x) if self._counts else as_floats(x) * self.gain + self.offset
 
     def nll_gradient(self, x: Array, y: Array) -> Array:
         """Return 1 − (y + σ²)/(x + σ²)."""
@@ -122,35 +124,42 @@ class Poisson(NoiseModel):
             counts = rng.normal(counts, self.read_noise)
         return counts if self._counts else self.restore(counts)
 
-    def _admit(self, values: Array, low: float, high: float, part: bool) -> Array:
+    def _check_range(self, values: Array, low: float, high: float, part: bool) -> Array:
         if (least := values.min()) >= 0:
             return values
-        offset, lowest = settings(offset=self.offset), -_DEEPEST * self.read_noise
-        read_noise = Worded("read_noise", "--read-noise")
+        offset, lowest = format_settings(offset=self.offset), -_DEEPEST * self.read_noise
+        read_noise = Message("read_noise", "--read-noise")
         if least < lowest and self.offset >= 0 > low:
             text = (
                 "{} has negative values, down to {:g}, and counts cannot be negative. If a "
                 "background was subtracted, pass it as a negative offset; if they are a camera's "
                 "noise, pass its {}; or {}."
             )
-            raise ValueError(worded(text, Y, low, read_noise, MASK))
+            raise ValueError(format_message(text, IMAGE_NAME, low, read_noise, MASK_ADVICE))
         if not part and values.mean() < lowest / values.size**0.5 - _MISPLACED:
             text = (
                 "{} lies mostly under {}, which makes the counts negative. "
                 "The offset is the value of a pixel with no light: lower it."
             )
-            raise ValueError(worded(text, Y, offset))
+            raise ValueError(format_message(text, IMAGE_NAME, offset))
         if not part and (below := np.count_nonzero(values < lowest)):
             text = (
                 "{} values lie under {} by more than {} explains. They were clipped, which "
                 "brightens the dark. Pass the camera's {}, or {}."
             )
             warn(
-                worded(text, below, offset, settings(read_noise=self.read_noise), read_noise, MASK)
+                format_message(
+                    text,
+                    below,
+                    offset,
+                    format_settings(read_noise=self.read_noise),
+                    read_noise,
+                    MASK_ADVICE,
+                )
             )
         return np.maximum(values, lowest)
 
-    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> Held:
+    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> HeldOut:
         """Hold out each photon by the toss of a coin.
 
         Where photons spill into the next pixel of a scan line, so must the tosses, or the rest of
@@ -159,11 +168,11 @@ class Poisson(NoiseModel):
         rho = max(correlation, default=0)
         photons = np.rint(np.abs(values) / (1 + 2 * rho), dtype=float)
         photons = np.clip(photons, 1, 2.0**53).astype(np.int64)
-        shares = draw("binomial", photons, p=HELD) / photons
+        shares = draw("binomial", photons, p=HOLD_OUT_FRACTION) / photons
         if rho:
             spill = (1 - np.sqrt((1 - 2 * rho) / (1 + 2 * rho))) / 2
             shares += spill * (np.roll(shares, 1, 1 + correlation.index(rho)) - shares)
-        return Held(values * shares, HELD)
+        return HeldOut(values * shares, HOLD_OUT_FRACTION)
 
-    def _stabiliser(self, floor: float, weight: float) -> Stabiliser:
+    def _vst(self, floor: float, weight: float) -> VST:
         return _Root(self, floor, weight)

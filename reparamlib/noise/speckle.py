@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import with_nan
-from .._checks import Array, floats, positive, warn
-from .._wording import MASK, Y, settings, worded
-from .base import HELD, Draw, Held, NoiseModel, ratio
-from .stabiliser import Stabiliser
+from .._util.checks import Array, as_floats, positive_number, warn
+from .._util.containers import with_nan
+from .._util.messages import IMAGE_NAME, MASK_ADVICE, format_message, format_settings
+from .base import HOLD_OUT_FRACTION, Draw, HeldOut, NoiseModel, ratio
+from .vst import VST
 
 _EMPTY_RUN = 4  # So many exact zeros in a line are no speckle, but a gap in the scene.
 _DECIBEL_SHARE = 0.25  # Removing thermal noise leaves far less than this of the sum negative.
@@ -19,7 +19,7 @@ _LEAK_DISCOUNT = 0.75  # See `_thin`.
 _TAIL = 1e-3  # The chance of lying three deviations out, for a Gaussian.
 
 
-class _Logarithm(Stabiliser):
+class _Logarithm(VST):
     """z = log x."""
 
     def _forward(self, x: Array) -> Array:
@@ -31,7 +31,7 @@ class _Logarithm(Stabiliser):
     def _spread(self, x: Array) -> Array:
         return x + self.shift
 
-    def tails(self) -> tuple[float, float]:
+    def plausible_range(self) -> tuple[float, float]:
         from scipy.special import gammaincinv
 
         ends = gammaincinv(self.weight, [1 - _TAIL, _TAIL]) / self.weight
@@ -60,11 +60,11 @@ class Speckle(NoiseModel):
     looks: float | None = None
     scale: str = "intensity"
     family: ClassVar[str] = "speckle"
-    _formula, _scale_free = family, True
+    _builtin_name, _multiplicative = family, True
 
     def __post_init__(self) -> None:
         if self.looks is not None:
-            object.__setattr__(self, "looks", positive("looks", self.looks))
+            object.__setattr__(self, "looks", positive_number("looks", self.looks))
         if isinstance(self.scale, str):
             object.__setattr__(self, "scale", self.scale.lower())
         if self.scale not in ("intensity", "amplitude", "db"):
@@ -84,15 +84,15 @@ class Speckle(NoiseModel):
         """Convert stored values to intensities. A negative amplitude stays negative."""
         y = with_nan(y)
         if np.iscomplexobj(y):
-            return floats(y.real**2 + y.imag**2)
-        y = floats(y)
+            return as_floats(y.real**2 + y.imag**2)
+        y = as_floats(y)
         if self.scale == "db":
             return np.exp(y * float(np.log(10) / 10))
         return y * np.abs(y) if self.scale == "amplitude" else y
 
     def restore(self, x: ArrayLike) -> Array:
         """Convert intensities to the stored scale."""
-        x = floats(x)
+        x = as_floats(x)
         if self.scale == "db":
             return 10 * np.log10(np.maximum(x, np.finfo(x.dtype).tiny))
         return np.sqrt(x) if self.scale == "amplitude" else x
@@ -132,10 +132,10 @@ class Speckle(NoiseModel):
     def _for_complex(self) -> "Speckle":
         return self if self.scale == "intensity" else replace(self, scale="intensity")
 
-    def _admit(self, values: Array, low: float, high: float, part: bool) -> Array:
+    def _check_range(self, values: Array, low: float, high: float, part: bool) -> Array:
         if not np.isfinite(values.max()):
             text = "{} reaches {:g}, too large for the scale {!r}. If such values are flags, {}."
-            raise ValueError(worded(text, Y, high, self.scale, MASK))
+            raise ValueError(format_message(text, IMAGE_NAME, high, self.scale, MASK_ADVICE))
         if self.scale == "db" or low >= 0:
             return values
         negative = values < 0
@@ -146,17 +146,17 @@ class Speckle(NoiseModel):
                     "{} runs from {:g} to {:g}, with too much of it negative for an intensity or "
                     "amplitude. These look like {}. If the negative values mark missing data, {}."
                 )
-                cause: str = worded("decibels: pass {}", settings(scale="db"))
+                cause: str = format_message("decibels: pass {}", format_settings(scale="db"))
                 if abs(below - above) < _BALANCED * (below + above):
                     cause = "the I and Q parts of a complex image: pass I + iQ, or I² + Q²"
-                raise ValueError(worded(text, Y, low, high, cause, MASK))
+                raise ValueError(format_message(text, IMAGE_NAME, low, high, cause, MASK_ADVICE))
             text = "{} values are negative, and count as the faintest echo. If they are flags, {}."
-            warn(worded(text, negative.sum(), MASK))
+            warn(format_message(text, negative.sum(), MASK_ADVICE))
         # Not zero: the likelihood of a zero has no maximum.
         faintest = values.min(where=values > 0, initial=np.inf)
         return np.where(negative, faintest if np.isfinite(faintest) else 0, values)
 
-    def _gaps(self, values: Array, valid: Array | None) -> Array | None:
+    def _find_gaps(self, values: Array, valid: Array | None) -> Array | None:
         """Return the zeros that belong to a run along some axis."""
         if self.scale == "db" or values.all() or not values.any():
             return None
@@ -171,7 +171,7 @@ class Speckle(NoiseModel):
                     found[i : i + starts] |= run
         return gaps if gaps.any() else None
 
-    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> Held:
+    def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> HeldOut:
         """Hold out a Beta-distributed share of each intensity.
 
         Where the speckle is correlated, so must the shares be, by ρ (S + 1)/(S + ρ): only then is
@@ -182,16 +182,20 @@ class Speckle(NoiseModel):
         from scipy.special import betaincinv, ndtr
 
         looks, normal = self.weight, np.linspace(-5, 5, 401)
-        shares = betaincinv(HELD * looks, (1 - HELD) * looks, ndtr(normal))
+        shares = betaincinv(
+            HOLD_OUT_FRACTION * looks, (1 - HOLD_OUT_FRACTION) * looks, ndtr(normal)
+        )
         field = draw("standard_normal")
         for axis, rho in enumerate(correlation, start=1):
             if rho > 0:
                 wanted = _LEAK_DISCOUNT * rho * (looks + 1) / (looks + rho)
                 taps = _taps(_before_mapping(normal, shares, wanted))
                 field = correlate1d(field, taps, axis, mode="wrap")
-        return Held(values * np.minimum(np.interp(field, normal, shares), 1 - 1e-6), HELD)
+        return HeldOut(
+            values * np.minimum(np.interp(field, normal, shares), 1 - 1e-6), HOLD_OUT_FRACTION
+        )
 
-    def _stabiliser(self, floor: float, weight: float) -> Stabiliser:
+    def _vst(self, floor: float, weight: float) -> VST:
         return _Logarithm(self, floor, weight)
 
 

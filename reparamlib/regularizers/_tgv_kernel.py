@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
 from .._jit import INNER, kernel
+from .._util.checks import Array
 
 CHUNK = 1024  # pixels, few enough that their rows stay in the fastest cache
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._subclass import drop_stale
+from .._util.checks import Array
+from .._util.subclassing import reset_derived_members
 from .base import RELAX, Box, Prox, Quadratics, Regularizer
 from .fgp import fgp
 
@@ -23,7 +23,7 @@ class AnalysisRegularizer(Regularizer):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        drop_stale(cls, AnalysisRegularizer, "analyse", "norm_squared")
+        reset_derived_members(cls, AnalysisRegularizer, "analyse", "norm_squared")
 
     @abstractmethod
     def analyse(self, theta: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, ConvergenceWarning, floats, positive, warn
+from .._util.checks import Array, ConvergenceWarning, as_floats, positive_number, warn
 
 Box = tuple[float, float]
 UNBOUNDED: Box = (-np.inf, np.inf)
@@ -68,8 +68,8 @@ class Regularizer(ABC):
         ndarray
             The minimiser.
         """
-        v, tol = _finite("v", v), positive("tol", tol)
-        if positive("weight", weight, or_zero=True) == 0 or v.min() == v.max():
+        v, tol = _finite("v", v), positive_number("tol", tol)
+        if positive_number("weight", weight, or_zero=True) == 0 or v.min() == v.max():
             return v.copy()
         gap = 0.5 * tol**2 * float(v.var()) * v.size
         found = self._prox(v.astype(float), float(weight), None, UNBOUNDED, gap, 100_000)
@@ -98,7 +98,7 @@ class Regularizer(ABC):
 
 
 def _finite(name: str, values: ArrayLike) -> Array:
-    array = floats(values)
+    array = as_floats(values)
     if array.ndim == 0 or array.size == 0 or not np.isfinite(array).all():
         raise ValueError(f"{name} must be a signal, an image or a volume of finite numbers.")
     return array

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._util.checks import Array
 from .base import Box, Prox
 
 CHECK_EVERY = 5  # The gap costs about as much as an iteration.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array, ConvergenceWarning, positive, warn
+from .._util.checks import Array, ConvergenceWarning, positive_number, warn
 from .base import RELAX, Box, Prox, Quadratics, Regularizer
 from .differences import divergence, gradient, length
 
@@ -34,7 +34,7 @@ class TGV(Regularizer):
     _batch = 16
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "ratio", positive("ratio", self.ratio))
+        object.__setattr__(self, "ratio", positive_number("ratio", self.ratio))
 
     def _cost(self, theta: Array, w: Array) -> float:
         first, second = length(gradient(theta) - w), length(_strain(w))

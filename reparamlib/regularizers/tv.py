@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array, positive
+from .._util.checks import Array, positive_number
 from .analysis import AnalysisRegularizer
 from .differences import clip_length, divergence, gradient, length
 
@@ -66,7 +66,7 @@ class Huber(_OfGradient):
     delta: float = 0.1
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "delta", positive("delta", self.delta))
+        object.__setattr__(self, "delta", positive_number("delta", self.delta))
 
     def penalty(self, analysed: Array) -> float:
         """Sum the Huber function of the lengths."""

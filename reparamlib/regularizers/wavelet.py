@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array, count
+from .._util.checks import Array, positive_integer
 from .analysis import AnalysisRegularizer
 
 Shape = tuple[int, ...]
@@ -44,7 +44,7 @@ class Wavelet(AnalysisRegularizer):
                 f"name must be an orthogonal wavelet such as 'haar' or 'db2', not {self.name!r}."
             )
         if self.levels is not None:
-            object.__setattr__(self, "levels", count("levels", self.levels))
+            object.__setattr__(self, "levels", positive_integer("levels", self.levels))
 
     def _scales(self, shape: Shape) -> list[tuple[Shape, list[int]]]:
         """Return, from fine to coarse, the shape that is split and the axes that can be."""

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, floats
-from .._subclass import drop_stale
+from .._util.checks import Array, as_floats
+from .._util.subclassing import reset_derived_members
 
 Natural = tuple[Array, Array, Array]  # η(θ) = g(f(θ)) and its first two derivatives
 
@@ -42,13 +42,13 @@ class Reparameterization(ABC):
     family: str | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
     # The built-in map that this is, for code that has a closed form of it.
-    _formula: ClassVar[str | None] = None
+    _builtin_name: ClassVar[str | None] = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         # No built-in formula calls another public one, which a subclass may have replaced.
-        derived = "derivative second_derivative _formula _natural _curvature_bound"
-        drop_stale(cls, Reparameterization, "__call__", derived)
+        derived = "derivative second_derivative _builtin_name _natural _curvature_bound"
+        reset_derived_members(cls, Reparameterization, "__call__", derived)
 
     @abstractmethod
     def __call__(self, theta: ArrayLike) -> Array:
@@ -92,20 +92,20 @@ class Identity(Reparameterization):
     With speckle the problem is not convex, and a solver finds a local minimum.
     """
 
-    _formula = "Identity"
+    _builtin_name = "Identity"
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return θ."""
-        return floats(theta).copy()
+        return as_floats(theta).copy()
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return x."""
-        return floats(x).copy()
+        return as_floats(x).copy()
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return 1."""
-        return np.ones_like(floats(theta))
+        return np.ones_like(as_floats(theta))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return 0."""
-        return np.zeros_like(floats(theta))
+        return np.zeros_like(as_floats(theta))

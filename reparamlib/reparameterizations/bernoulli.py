@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, floats, number
+from .._util.checks import Array, as_floats, finite_number
 from ._functions import logit, sigmoid, times
 from .base import Natural, Reparameterization
 
@@ -15,23 +15,23 @@ class Logistic(Reparameterization):
     """The natural map f(θ) = σ(θ) = 1/(1 + e^−θ) for Bernoulli noise. L = 1/4 a frame."""
 
     family = "bernoulli"
-    _formula = "Logistic"
+    _builtin_name = "Logistic"
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return σ(θ)."""
-        return sigmoid(floats(theta))
+        return sigmoid(as_floats(theta))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return log(x / (1 − x))."""
-        return logit(floats(x))
+        return logit(as_floats(x))
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return σ(θ) σ(−θ)."""
-        return sigmoid(floats(theta)) * sigmoid(-floats(theta))
+        return sigmoid(as_floats(theta)) * sigmoid(-as_floats(theta))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return f″(θ)."""
-        return Logistic.derivative(self, theta) * (1 - 2 * sigmoid(floats(theta)))
+        return Logistic.derivative(self, theta) * (1 - 2 * sigmoid(as_floats(theta)))
 
     def _natural(self, theta: Array) -> Natural:
         return theta, np.ones_like(theta), np.zeros_like(theta)
@@ -52,10 +52,10 @@ class BernoulliHybrid(Reparameterization):
 
     k: float
     family = "bernoulli"
-    _formula = "BernoulliHybrid"
+    _builtin_name = "BernoulliHybrid"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "k", number("k", self.k))
+        object.__setattr__(self, "k", finite_number("k", self.k))
         if not 0 < self.k <= 0.5:
             raise ValueError(f"k must be above 0 and at most 0.5, not {self.k:g}.")
 
@@ -64,23 +64,23 @@ class BernoulliHybrid(Reparameterization):
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return f(θ)."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         return np.where(theta == self._middle(theta), theta, sigmoid(self._logit(theta)[0]))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return f⁻¹(x)."""
-        x = floats(x)
+        x = as_floats(x)
         middle = self._middle(x)
         return middle + self.k * (1 - self.k) * (logit(x) - logit(middle))
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return f′(θ)."""
-        eta, slope, _ = self._logit(floats(theta))
+        eta, slope, _ = self._logit(as_floats(theta))
         return sigmoid(eta) * sigmoid(-eta) * slope
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return f″(θ)."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         eta, slope, _ = self._logit(theta)
         tail = sigmoid(eta) * sigmoid(-eta) * (1 - 2 * sigmoid(eta)) * slope**2
         return np.where(theta == self._middle(theta), 0, tail)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, floats, positive
+from .._util.checks import Array, as_floats, positive_number
 from ._functions import exp, log, sigmoid, softplus, times
 from .base import Natural, Reparameterization
 
@@ -16,23 +16,23 @@ class Exp(Reparameterization):
     """The natural map f(θ) = e^θ for Poisson noise. Its curvature has no bound."""
 
     family = "poisson"
-    _formula = "Exp"
+    _builtin_name = "Exp"
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return e^θ."""
-        return exp(floats(theta))
+        return exp(as_floats(theta))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return log x."""
-        return log(floats(x))
+        return log(as_floats(x))
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return e^θ."""
-        return exp(floats(theta))
+        return exp(as_floats(theta))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return e^θ."""
-        return exp(floats(theta))
+        return exp(as_floats(theta))
 
     def _natural(self, theta: Array) -> Natural:
         return theta, np.ones_like(theta), np.zeros_like(theta)
@@ -50,31 +50,31 @@ class PoissonHybrid(Reparameterization):
 
     k: float
     family = "poisson"
-    _formula = "PoissonHybrid"
+    _builtin_name = "PoissonHybrid"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "k", positive("k", self.k))
+        object.__setattr__(self, "k", positive_number("k", self.k))
 
     def _exponent(self, theta: Array) -> Array:
         return np.minimum(times(self.k, theta) - 1, 0)
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return f(θ)."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         return np.where(theta <= 1 / self.k, np.exp(self._exponent(theta)) / self.k, theta)
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return (1 + log kx)/k up to x = 1/k, and x above."""
-        x = floats(x)
+        x = as_floats(x)
         return np.where(x <= 1 / self.k, (1 + math.log(self.k) + log(x)) / self.k, x)
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return f′(θ)."""
-        return np.exp(self._exponent(floats(theta)))
+        return np.exp(self._exponent(as_floats(theta)))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return f″(θ)."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         return np.where(theta <= 1 / self.k, self.k * np.exp(self._exponent(theta)), 0)
 
     def _natural(self, theta: Array) -> Natural:
@@ -106,27 +106,27 @@ class LogExp(Reparameterization):
 
     k: float
     family = "poisson"
-    _formula = "LogExp"
+    _builtin_name = "LogExp"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "k", positive("k", self.k))
+        object.__setattr__(self, "k", positive_number("k", self.k))
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return k log(1 + e^θ)."""
-        return times(self.k, softplus(floats(theta)))
+        return times(self.k, softplus(as_floats(theta)))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return log(e^(x/k) − 1)."""
-        scaled = floats(x) / self.k
+        scaled = as_floats(x) / self.k
         return scaled + log(-np.expm1(-scaled))
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return k σ(θ)."""
-        return self.k * sigmoid(floats(theta))
+        return self.k * sigmoid(as_floats(theta))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return k σ(θ) σ(−θ)."""
-        return self.k * sigmoid(floats(theta)) * sigmoid(-floats(theta))
+        return self.k * sigmoid(as_floats(theta)) * sigmoid(-as_floats(theta))
 
     def _natural(self, theta: Array) -> Natural:
         near = np.maximum(theta, -40)  # Below this, log(1 + e^θ) is e^θ to the last digit.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, floats, positive
+from .._util.checks import Array, as_floats, positive_number
 from ._functions import exp, log, reciprocal, times
 from .base import Natural, Reparameterization
 
@@ -16,24 +16,24 @@ class Reciprocal(Reparameterization):
     """The natural map f(θ) = 1/θ for speckle, on θ > 0. Its curvature has no bound."""
 
     family = "speckle"
-    _formula = "Reciprocal"
+    _builtin_name = "Reciprocal"
     bounds = (0.0, np.inf)
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return 1/θ."""
-        return reciprocal(floats(theta))
+        return reciprocal(as_floats(theta))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return 1/x."""
-        return reciprocal(floats(x))
+        return reciprocal(as_floats(x))
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return −1/θ²."""
-        return -(reciprocal(floats(theta)) ** 2)
+        return -(reciprocal(as_floats(theta)) ** 2)
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return 2/θ³."""
-        return 2 * reciprocal(floats(theta)) ** 3
+        return 2 * reciprocal(as_floats(theta)) ** 3
 
     def _natural(self, theta: Array) -> Natural:
         return -theta, -np.ones_like(theta), np.zeros_like(theta)
@@ -48,23 +48,23 @@ class NegExp(Reparameterization):
     """
 
     family = "speckle"
-    _formula = "NegExp"
+    _builtin_name = "NegExp"
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return e^−θ."""
-        return exp(-floats(theta))
+        return exp(-as_floats(theta))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return −log x."""
-        return -log(floats(x))
+        return -log(as_floats(x))
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return −e^−θ."""
-        return -exp(-floats(theta))
+        return -exp(-as_floats(theta))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return e^−θ."""
-        return exp(-floats(theta))
+        return exp(-as_floats(theta))
 
     def _natural(self, theta: Array) -> Natural:
         eta = -exp(theta)
@@ -84,31 +84,31 @@ class SpeckleHybrid(Reparameterization):
 
     k: float
     family = "speckle"
-    _formula = "SpeckleHybrid"
+    _builtin_name = "SpeckleHybrid"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "k", positive("k", self.k))
+        object.__setattr__(self, "k", positive_number("k", self.k))
 
     def _mean(self, theta: Array) -> Array:
         return exp(np.maximum(-theta, 0) - math.log(self.k)) / (1 + np.maximum(theta, 0))
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return f(θ)."""
-        return self._mean(floats(theta))
+        return self._mean(as_floats(theta))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return log(1/(kx)) for x ≥ 1/k, and 1/(kx) − 1 below. The paper swaps the two."""
-        scaled = times(self.k, floats(x))
+        scaled = times(self.k, as_floats(x))
         with np.errstate(divide="ignore", over="ignore"):
             return np.where(scaled >= 1, -log(scaled), 1 / scaled - 1)
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return f′(θ)."""
-        return -self._mean(floats(theta)) / (1 + np.maximum(floats(theta), 0))
+        return -self._mean(as_floats(theta)) / (1 + np.maximum(as_floats(theta), 0))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return f″(θ)."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         shrink = 1 / (1 + np.maximum(theta, 0))
         return self._mean(theta) * np.where(theta <= 0, 1, 2 * shrink**2)
 

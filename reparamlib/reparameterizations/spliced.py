@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, floats, number
+from .._util.checks import Array, as_floats, finite_number
 from ..noise import NoiseModel
 from .base import Reparameterization
 
@@ -34,8 +34,8 @@ class Spliced(Reparameterization):
 
     def __init__(self, noise: NoiseModel, lower: float, upper: float | None = None) -> None:
         self._noise, self.family = noise, noise.family
-        self.lower = number("lower", lower)
-        self.upper = None if upper is None else number("upper", upper)
+        self.lower = finite_number("lower", lower)
+        self.upper = None if upper is None else finite_number("upper", upper)
         low, high = noise.domain
         if not low < self.lower <= (self.lower if upper is None else upper) < high:
             raise ValueError(
@@ -53,7 +53,7 @@ class Spliced(Reparameterization):
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return f(θ)."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             knot, variance = self._knot(theta)
             tail = self._noise.inverse_link(self._noise.link(knot) + (theta - knot) / variance)
@@ -61,7 +61,7 @@ class Spliced(Reparameterization):
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return f⁻¹(x)."""
-        x = floats(x)
+        x = as_floats(x)
         with np.errstate(divide="ignore", invalid="ignore"):
             knot, variance = self._knot(x)
             tail = knot + variance * (self._noise.link(x) - self._noise.link(knot))
@@ -69,7 +69,7 @@ class Spliced(Reparameterization):
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return f′(θ) = V(f(θ)) / V(x₀)."""
-        theta = floats(theta)
+        theta = as_floats(theta)
         (knot, variance), x = self._knot(theta), Spliced.__call__(self, theta)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(theta == knot, 1, self._noise.variance_function(x) / variance)

@@ -6,18 +6,18 @@ from numbers import Real
 
 from numpy.typing import ArrayLike
 
-from .._arrays import named_axes
-from .._checks import Array, count, instance, positive, warn
-from ..consistency import check_regularizer
+from .._data.axes import named_axes
+from .._data.observations import observe
+from .._util.checks import Array, check_instance, positive_integer, positive_number, warn
+from .._util.threads import thread_count
 from ..datafit import DataTerm, data_term
 from ..noise import NoiseModel
-from ..observations import observe
 from ..regularizers import TV, Regularizer
+from ..regularizers.subclass_checks import check_regularizer
 from ..reparameterizations import Reparameterization
 from .minimise import minimise
 from .problem import MAX_ITERATIONS, Log, Problem
 from .result import Result
-from .threads import thread_count
 
 
 def solve(
@@ -93,12 +93,12 @@ def solve(
     (array([3., 3., 9., 9.]), True)
     """
     regularizer = TV() if regularizer is None else regularizer
-    instance("regularizer", regularizer, Regularizer, "TV()")
+    check_instance("regularizer", regularizer, Regularizer, "TV()")
     if not isinstance(solver, str) or solver not in MAX_ITERATIONS:
         raise ValueError(f"solver must be 'newton' or 'sparsa', not {solver!r}.")
-    tau, tol = positive("tau", tau, or_zero=True), positive("tol", tol)
+    tau, tol = positive_number("tau", tau, or_zero=True), positive_number("tol", tol)
     limit = MAX_ITERATIONS[solver] if max_iterations is None else max_iterations
-    limit, threads = count("max_iterations", limit), thread_count(threads)
+    limit, threads = positive_integer("max_iterations", limit), thread_count(threads)
     if isinstance(y, Real):
         raise ValueError("y is a single number. Pass a signal, an image or a volume.")
     seen = observe(y, noise, mask, exposure, find_gaps=False)

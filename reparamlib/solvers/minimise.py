@@ -2,12 +2,12 @@
 
 from numpy.typing import ArrayLike
 
-from .._checks import ConvergenceWarning, warn
+from .._util.checks import ConvergenceWarning, warn
+from .closed_form import exact_image
 from .problem import Problem, Solution, Start, smooth_start
 from .result import Result, WarmStart
-from .shortcuts import exact_image
 from .sparsa import sparsa
-from .warm import dual_layout, warm_start
+from .warm_start import dual_layout, warm_start
 
 
 def minimise(problem: Problem, start: Result | ArrayLike | None = None) -> Result:
@@ -24,7 +24,9 @@ def minimise(problem: Problem, start: Result | ArrayLike | None = None) -> Resul
     elif solver == "sparsa":
         found = sparsa(problem, first)
     else:
-        from .newton import newton  # Importing Numba takes longer than all the rest of the package.
+        from .prox_newton.solver import (
+            newton,  # Importing Numba takes longer than all the rest of the package.
+        )
 
         found = newton(problem, first)
     if not found.converged:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._util.checks import Array
 from ..datafit import DataTerm
 from ..regularizers import Regularizer
 from .result import History
@@ -81,5 +81,5 @@ def smooth_start(data: DataTerm) -> Array:
     for axis in range(total.ndim):
         total, pixels = (correlate1d(part, np.ones(5), axis) for part in (total, pixels))
     # Half a pixel of the mean keeps x off the edge, but would swamp data that span many decades.
-    prior = np.where(total > 0, 0, 0.5) if data.model._scale_free else 0.5
+    prior = np.where(total > 0, 0, 0.5) if data.model._multiplicative else 0.5
     return data.to_theta((total + prior * data.mean) / (pixels + prior))

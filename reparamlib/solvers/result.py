@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .._checks import Array
+from .._util.checks import Array
 from ..reparameterizations import Reparameterization
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._util.checks import Array
 from ..datafit import DataTerm
-from .pace import USUAL
+from .prox_newton.step_size import USUAL
 
 # In bright data, 0.2% of the image is more than all the noise. So the distance must also be
 # under this many times `tol` in standard deviations of the noise.

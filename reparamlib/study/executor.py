@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
-from .._optional import require
+from .._util.optional import require
 from .jobs import Job
 
 Outcome = dict[str, Any]

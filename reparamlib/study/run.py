@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .._checks import ConvergenceWarning, count
-from .._cluster import connect
-from .._optional import require
+from .._util.checks import ConvergenceWarning, positive_integer
+from .._util.cluster import connect
+from .._util.optional import require
 from ..reparameterizations import SpeckleHybrid
 from .executor import execute
 from .images import AVERAGE, centre, checked
@@ -70,10 +70,10 @@ def run_study(
         What `read_results` finds in the folder later.
     """
     check_counts(draws, seed)
-    if size is not None and count("size", size) < 8:
+    if size is not None and positive_integer("size", size) < 8:
         raise ValueError(f"size must be at least 8 pixels, not {size}.")
     cores = require("dask.system", "The study").CPU_COUNT
-    threads = cores if workers is None else count("workers", workers)
+    threads = cores if workers is None else positive_integer("workers", workers)
     whole = checked_images(images)
     if AVERAGE in whole:
         raise ValueError(f"Rename the image {AVERAGE!r}: the tables use that name for the mean.")

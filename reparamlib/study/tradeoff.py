@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import ConvergenceWarning
+from .._util.checks import ConvergenceWarning
 from ..noise import NoiseModel
 from ..solvers import solve
 from .scoring import Method, relative_error

@@ -13,8 +13,8 @@ import tifffile
 from distributed import Client, LocalCluster, SchedulerPlugin
 
 import reparamlib as rl
-from reparamlib import _cluster
-from reparamlib._cluster import connect
+from reparamlib._util import cluster as cluster_module
+from reparamlib._util.cluster import connect
 from reparamlib.cli import main
 from reparamlib.files import slabs, write_image
 
@@ -85,7 +85,7 @@ def test_no_workers_get_a_plain_error():
 
 
 def test_a_cluster_that_lost_all_workers_is_not_waited_on_for_ever(tmp_path, monkeypatch):
-    monkeypatch.setattr(_cluster, "PATIENCE", 0.2)
+    monkeypatch.setattr(cluster_module, "PATIENCE", 0.2)
     with (
         LocalCluster(n_workers=0, **LOCAL) as cluster,
         Client(cluster),

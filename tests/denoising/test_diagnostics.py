@@ -8,10 +8,10 @@ import reparamlib as rl
 from benchmarks.comparison.cases import confocal
 from benchmarks.instruments import detectors
 from benchmarks.instruments.gain import heard
+from reparamlib._calibration.looks import measure_speckle
 from reparamlib.denoising.families import family_of
 from reparamlib.denoising.patches import take_patches
 from reparamlib.denoising.stack import Stack
-from reparamlib.noise.looks import measure_speckle
 
 pytestmark = pytest.mark.filterwarnings("error")
 CAMERA = data.camera()[::2, ::2] / 128 + 0.02
@@ -148,7 +148,7 @@ def test_blurred_scan_lines_are_found_and_allowed_for(monkeypatch):
         found = family_of(camera).examine(sample_of(y, camera))[1]
         assert found == pytest.approx(expected, abs=0.05)
     allowed = rl.denoise(frame.y, camera).image - frame.clean
-    monkeypatch.setattr("reparamlib.noise.levels._PLAIN_CORRELATION", 1)
+    monkeypatch.setattr("reparamlib._calibration.photon_transfer._MIN_CORRELATION", 1)
     assert allowed.std() < 0.9 * (rl.denoise(frame.y, camera).image - frame.clean).std()
 
 

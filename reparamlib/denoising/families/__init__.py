@@ -13,4 +13,4 @@ _FAMILIES = {"poisson": PoissonFamily, "bernoulli": BernoulliFamily, "speckle": 
 
 def family_of(noise: NoiseModel) -> type[Family]:
     """Return the family of a built-in likelihood, and the default for any other."""
-    return _FAMILIES.get(str(noise._formula), Family)
+    return _FAMILIES.get(str(noise._builtin_name), Family)

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Array, floats, positive
-from ..._smoothing import local_mean
+from ..._data.observations import Data
+from ..._util.checks import Array, as_floats, positive_number
+from ..._util.filters import local_mean
 from ...noise import NoiseModel
-from ...noise.stabiliser import Stabiliser
-from ...observations import Data
+from ...noise.vst import VST
 from ...reparameterizations import Reparameterization
 from ..patches import Patches
 from ..stack import Stack
@@ -27,20 +27,20 @@ class Stabilising(Reparameterization):
     k: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "k", positive("k", self.k))
-        object.__setattr__(self, "_scale", Stabiliser(self.noise, self.k, 1.0))
+        object.__setattr__(self, "k", positive_number("k", self.k))
+        object.__setattr__(self, "_scale", VST(self.noise, self.k, 1.0))
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return z⁻¹(θ)."""
-        return vars(self)["_scale"].inverse(floats(theta))
+        return vars(self)["_scale"].inverse(as_floats(theta))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return z(x)."""
-        return vars(self)["_scale"](floats(x))
+        return vars(self)["_scale"](as_floats(x))
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return the noise's deviation at x."""
-        return vars(self)["_scale"].deviation(self(theta))
+        return vars(self)["_scale"].standard_deviation(self(theta))
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return a difference of the exact derivative, as the map itself is only a table."""
@@ -116,9 +116,9 @@ class Family:
         """Return the expected second derivative of `loss`, up to a factor."""
         return np.ones_like(x)
 
-    def stabiliser(self, share: float = 1.0) -> Stabiliser:
+    def stabiliser(self, share: float = 1.0) -> VST:
         """Return the stabilising scale for pixels that hold `share` of their measurements."""
-        return self.noise._stabiliser(self.floor, self.noise.weight * share)
+        return self.noise._vst(self.floor, self.noise.weight * share)
 
     def despeck(self, fit: Array, share: float) -> Array:
         """Level the spikes that the noise leaves in the first stage."""

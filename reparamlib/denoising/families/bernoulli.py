@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
+from ..._calibration.model_checks import check_bernoulli_model
 from ...noise import Bernoulli, NoiseModel
-from ...noise.misfit import check_bits
 from ...reparameterizations import BernoulliHybrid, Reparameterization
 from ..patches import Patches
 from .base import FLOOR, Family, mean_of
@@ -25,7 +25,7 @@ class BernoulliFamily(Family):
     def examine(patches: Patches) -> tuple[NoiseModel, tuple[float, ...]]:
         """Compare the variance with that of the frames."""
         assert isinstance(patches.noise, Bernoulli)
-        check_bits(patches.noise, patches.values, patches.scored)
+        check_bernoulli_model(patches.noise, patches.values, patches.scored)
         return Family.examine(patches)
 
     @classmethod

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._checks import Array
-from ..._smoothing import ramp
+from ..._data.observations import Data
+from ..._util.checks import Array
+from ..._util.filters import linear_ramp
 from ...noise import NoiseModel
-from ...observations import Data
 
 _PEAK = 5.0, 6.5  # deviations over which a peak comes to be kept; noise seldom reaches the first
 
@@ -20,7 +20,9 @@ def keep_peaks(data: Data, x: Array, noise: NoiseModel, share: float, floor: flo
     # A long tail makes deviations overstate the surprise, which the likelihood does not.
     surprise = np.maximum(noise.nll(expected, seen) - noise.nll(seen, seen), 0)
     x = x.copy()
-    x[suspects] += ramp(np.sqrt(2 * weights[suspects] * surprise), _PEAK) * (seen - x[suspects])
+    x[suspects] += linear_ramp(np.sqrt(2 * weights[suspects] * surprise), _PEAK) * (
+        seen - x[suspects]
+    )
     return x
 
 

@@ -4,14 +4,14 @@ from typing import Self
 
 import numpy as np
 
-from ..._checks import Array
+from ..._calibration.camera import RELIABLE_GAIN_UNCERTAINTY, estimate_camera, fit_camera
+from ..._calibration.model_checks import check_poisson_model
+from ..._calibration.mosaic import warn_of_mosaic
+from ..._calibration.photon_transfer import lattice_spacing, measure_photon_transfer
+from ..._data.observations import Data
+from ..._util.checks import Array
 from ...noise import NoiseModel, Poisson
-from ...noise.camera import SURE, fit_camera, measure_camera
-from ...noise.levels import measure_levels, spacing
-from ...noise.misfit import check_camera
-from ...observations import Data
 from ...reparameterizations import LogExp, Reparameterization
-from ...suspects import warn_of_mosaic
 from ..patches import Patches, take_pairs
 from ..stack import Stack
 from .base import FLOOR, Family, brightness, mean_of
@@ -53,12 +53,14 @@ class PoissonFamily(Family):
         if warn_of_mosaic(patches.values, patches.scored):
             return Family.examine(patches)
         exposure = patches.data.weights
-        if levels := measure_levels(patches.stored, patches.scored, exposure, patches.paired):
+        if levels := measure_photon_transfer(
+            patches.stored, patches.scored, exposure, patches.paired
+        ):
             camera = fit_camera(levels, values, noise.offset)
-            check_camera(noise, levels, camera, values)
+            check_poisson_model(noise, levels, camera, values)
             # Counted photons share no noise, and streaks in a scene that hides the gain mimic it.
-            counted = np.isclose(spacing(values) or 0, noise.gain) and not noise.read_noise
-            if 0 < camera.margin < 2 * SURE and not counted:
+            counted = np.isclose(lattice_spacing(values) or 0, noise.gain) and not noise.read_noise
+            if 0 < camera.gain_uncertainty < 2 * RELIABLE_GAIN_UNCERTAINTY and not counted:
                 return noise, levels.correlation
         return Family.examine(patches)
 
@@ -67,7 +69,7 @@ class PoissonFamily(Family):
         """Return the camera. The numbers in `noise` may be anything, so they refuse no value."""
         assert isinstance(noise, Poisson)
         patches = take_pairs([stack], _ANY_CAMERA, check=True, pixels=_MEASURED)
-        return measure_camera(noise, patches.stored, patches.scored, patches.paired)
+        return estimate_camera(noise, patches.stored, patches.scored, patches.paired)
 
     @classmethod
     def survey(cls, patches: Patches) -> Self:

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ..._checks import Array
-from ..._smoothing import blur, local_mean, tent, wide_blur
+from ..._calibration.looks import estimate_or_check_looks, looks_from_tail, measure_speckle
+from ..._data.observations import Data
+from ..._util.checks import Array
+from ..._util.filters import gaussian_blur, local_mean, triangular_blur, triangular_window
 from ...noise import NoiseModel, Speckle
-from ...noise.looks import complete_speckle, long_tail, measure_speckle
-from ...observations import Data
 from ...reparameterizations import Reparameterization, SpeckleHybrid
 from ..patches import Patches, take_pairs
 from ..stack import Stack
@@ -58,7 +58,7 @@ class SpeckleFamily(Family):
     def examine(patches: Patches) -> tuple[NoiseModel, tuple[float, ...]]:
         """Measure the looks and the correlation."""
         assert isinstance(patches.noise, Speckle)
-        return complete_speckle(patches.noise, *_speckle_of(patches))
+        return estimate_or_check_looks(patches.noise, *_speckle_of(patches))
 
     @staticmethod
     def measure(stack: Stack, noise: NoiseModel) -> NoiseModel | None:
@@ -78,13 +78,17 @@ class SpeckleFamily(Family):
         around = local_mean(logs, usable, 2 * _TARGET_WIDTH, 0.0) - digamma(looks)
         limit = np.log(max(2 * gammainccinv(looks, _TARGET_ODDS), _TARGET_LEAST * looks))
         # A blur of 0.7 reaches two pixels, as the target's side lobes do.
-        return patches.scored & (blur((usable & (logs - around > limit)).astype(float), 0.7) == 0)
+        return patches.scored & (
+            gaussian_blur((usable & (logs - around > limit)).astype(float), 0.7) == 0
+        )
 
     @staticmethod
     def noisier(patches: Patches) -> NoiseModel | None:
         """Return fewer looks if they explain the tail. With many, any detail would count."""
         stated = patches.noise.weight
-        looks = long_tail(patches.values, patches.scored, stated) if stated < _SKEWED else None
+        looks = (
+            looks_from_tail(patches.values, patches.scored, stated) if stated < _SKEWED else None
+        )
         return Speckle(looks) if looks else None
 
     @classmethod
@@ -115,18 +119,24 @@ class SpeckleFamily(Family):
 
     def _targets(self, data: Data, x: Array) -> Array:
         logs = np.log(x + self.floor)
-        bright = np.clip(logs - wide_blur(logs, tent(x, _TARGET_PIXELS)[0]) - _TARGET_START, 0, 1)
+        bright = np.clip(
+            logs - triangular_blur(logs, triangular_window(x, _TARGET_PIXELS)[0]) - _TARGET_START,
+            0,
+            1,
+        )
         if data.valid is not None:
             bright *= data.valid
         damping = 0.02 * (x + self.floor)  # keeps the ratio at one where nothing is bright
-        seen, kept = (blur(bright * image, _TARGET_WIDTH) + damping for image in (data.values, x))
+        seen, kept = (
+            gaussian_blur(bright * image, _TARGET_WIDTH) + damping for image in (data.values, x)
+        )
         return x * (1 + bright * (seen / kept - 1))
 
     def calibrate(self, data: Data, x: Array) -> Array:
         """Make y / x average one over every wide area, as it does for the true image."""
-        x, side = np.maximum(x, _FLOOR * self.floor), tent(x, _LEVEL_PIXELS)[0]
+        x, side = np.maximum(x, _FLOOR * self.floor), triangular_window(x, _LEVEL_PIXELS)[0]
         excess = data.values / x - 1
         if data.weights is None:
-            return x * (1 + wide_blur(excess, side))
-        cover = wide_blur(data.weights.astype(x.dtype), side)
-        return x * (1 + wide_blur(excess * data.weights, side) / (cover + 1e-3))
+            return x * (1 + triangular_blur(excess, side))
+        cover = triangular_blur(data.weights.astype(x.dtype), side)
+        return x * (1 + triangular_blur(excess * data.weights, side) / (cover + 1e-3))

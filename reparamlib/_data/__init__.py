@@ -1,0 +1,1 @@
+"""Turn a user's array into validated measurements in model units."""

@@ -1,0 +1,1 @@
+"""The fast solver: a proximal Newton method with primal-dual (PDHG) inner iterations."""
