@@ -63,7 +63,7 @@ STEPS: dict[str, dict[str, Any]] = {
     "Counts: scan lines": {"reparamlib._calibration.photon_transfer._MIN_CORRELATION": 1},
     "Speckle: correlation": {"reparamlib._calibration.looks._MIN_CONCAVITY": np.inf},
     "Speckle: not scoring targets": {SPECKLE + "SpeckleFamily.scored": staticmethod(Family.scored)},
-    "Speckle: long tails": {SPECKLE + "long_tail": lambda *_: None},
+    "Speckle: long tails": {SPECKLE + "looks_from_tail": lambda *_: None},
     "Speckle: levelling spikes": {SPECKLE + "SpeckleFamily.despeck": _argument(1)},
     "Speckle: keeping peaks": {SPECKLE + "keep_peaks": _argument(1)},
     "Speckle: small bright objects": {SPECKLE + "SpeckleFamily._targets": _argument(2)},
