@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 import reparamlib as rl
-from reparamlib.solvers.prox_newton.grid import GridTerm
-from reparamlib.solvers.prox_newton.tv_pdhg import SWEEPS, Passes
+from reparamlib.solvers.prox_newton.grid import GridDataTerm
+from reparamlib.solvers.prox_newton.tv_pdhg import INNER_ITERATIONS, TiledPDHG
 
 from .problems import photons, seconds
 
@@ -51,9 +51,10 @@ def scaling() -> None:
 def sweep(side: int) -> float:
     """Return the seconds a pixel for one sweep, its share of the quadratic model included."""
     y, noise, f, tau, _ = photons(side)
-    term = GridTerm.of(rl.DataFit(y, noise, f)._term, tau, 2e-3)
-    passes = Passes(term, 0.0, np.zeros((3, *term.y.shape), np.float32), threads=1)
-    return seconds(lambda: passes.run(0.1), repeats=5 if side > 512 else 50)[0] / SWEEPS / y.size
+    term = GridDataTerm.prepare(rl.DataFit(y, noise, f)._term, tau, 2e-3)
+    pdhg = TiledPDHG(term, 0.0, np.zeros((3, *term.y.shape), np.float32), threads=1)
+    (outer,) = seconds(lambda: pdhg.outer_iteration(0.1), repeats=5 if side > 512 else 50)
+    return outer / INNER_ITERATIONS / y.size
 
 
 def streaming() -> None:

@@ -1,4 +1,4 @@
-"""Solve a problem whose parts have been checked."""
+"""Run the chosen solver on a problem whose arguments have been validated."""
 
 from numpy.typing import ArrayLike
 
@@ -11,36 +11,40 @@ from .warm_start import dual_layout, warm_start
 
 
 def minimise(problem: Problem, start: Result | ArrayLike | None = None) -> Result:
-    """Return the estimate in model units, with the regularizer's fill at invalid pixels."""
-    data, solver = problem.data, problem.solver
-    layout = dual_layout(problem.regularizer, solver)
-    first = warm_start(start, data, layout)
-    if first.theta is None and solver == "sparsa":
-        first = Start(smooth_start(data))
+    """Return the estimate in model units. At invalid pixels the regularizer alone determines it."""
+    data = problem.data
+    layout = dual_layout(problem.regularizer, problem.solver)
+    initial = warm_start(start, data, layout)
+    if initial.theta is None and problem.solver == "sparsa":
+        initial = Start(smooth_start(data))
     if problem.observer:
-        problem.observer.last = first.theta
-    if (x := exact_image(data, problem.regularizer, problem.tau)) is not None:
-        found = Solution(data.to_theta(x), None, 0, True, x=x)
-    elif solver == "sparsa":
-        found = sparsa(problem, first)
-    else:
-        from .prox_newton.solver import (
-            newton,  # Importing Numba takes longer than all the rest of the package.
-        )
+        problem.observer.previous_theta = initial.theta
 
-        found = newton(problem, first)
-    if not found.converged:
+    solution = _run_solver(problem, initial)
+    if not solution.converged:
         warn(
-            f"{solver} stopped after {found.iterations} iterations, before it was sure to be "
-            f"within {problem.tol:g} of the minimiser. Raise max_iterations or tol.",
+            f"{problem.solver} stopped after {solution.iterations} iterations, before it was sure "
+            f"to be within {problem.tol:g} of the minimiser. Raise max_iterations or tol.",
             ConvergenceWarning,
         )
     return Result(
-        data.f(found.theta) if found.x is None else found.x,
-        found.theta,
-        problem.tau,
-        getattr(data.f, "k", None),
-        found.iterations,
-        found.converged,
-        _warm=WarmStart(data.f, layout, found.dual, found.age),
+        image=data.f(solution.theta) if solution.x is None else solution.x,
+        theta=solution.theta,
+        tau=problem.tau,
+        k=getattr(data.f, "k", None),
+        iterations=solution.iterations,
+        converged=solution.converged,
+        _warm=WarmStart(data.f, layout, solution.dual, solution.prior_iterations),
     )
+
+
+def _run_solver(problem: Problem, start: Start) -> Solution:
+    x = exact_image(problem.data, problem.regularizer, problem.tau)
+    if x is not None:
+        return Solution(problem.data.to_theta(x), dual=None, iterations=0, converged=True, x=x)
+    if problem.solver == "sparsa":
+        return sparsa(problem, start)
+    # This imports Numba, which takes longer than importing all the rest of the package.
+    from .prox_newton.solver import prox_newton
+
+    return prox_newton(problem, start)

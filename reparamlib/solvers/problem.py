@@ -1,7 +1,7 @@
-"""What `solve` hands to a solver, and what it gets back."""
+"""The input and the output of a solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,34 +13,61 @@ from .result import History
 
 MAX_ITERATIONS = {"newton": 20_000, "sparsa": 5_000}
 
+# The default start averages over this many pixels along each axis, and mixes in the global mean
+# with the weight of this many pixels. Both are judgements. A convex problem has the same minimiser
+# from any start.
+_START_WINDOW = 5
+_START_PRIOR_PIXELS = 0.5
 
-@dataclass
+
 class Log:
-    """Keep the history of a solve, and call the user back."""
+    """Record the history of a solve, and call the user's callback.
 
-    objective: Callable[[Array], float] | None  # None if no history is wanted
-    callback: Callable[[Array], object] | None
-    last: Array | None = None  # the θ before, if it is known
-    rows: list[tuple[float, float, float, int]] = field(default_factory=list)
+    Parameters
+    ----------
+    objective : callable or None
+        The objective as a function of θ, or None if no history is wanted.
+    callback : callable or None
+        It is called with a copy of θ.
+    """
 
-    def __call__(self, theta: Array, alpha: float, inner: int) -> None:
-        """Note θ after an iteration, with α and the number of inner iterations."""
-        if self.objective:
-            step = np.nan if self.last is None else float(np.linalg.norm(theta - self.last))
-            self.last = theta.astype(float)
-            self.rows.append((self.objective(self.last), alpha, step, inner))
-        if self.callback:
-            self.callback(theta.copy())
+    def __init__(
+        self,
+        objective: Callable[[Array], float] | None,
+        callback: Callable[[Array], object] | None,
+    ) -> None:
+        self._objective, self._callback = objective, callback
+        self.previous_theta: Array | None = None
+        self._objectives: list[float] = []
+        self._alphas: list[float] = []
+        self._steps: list[float] = []
+        self._inner_iterations: list[int] = []
+
+    def __call__(self, theta: Array, alpha: float, inner_iterations: int) -> None:
+        """Record θ after an iteration, with its α and its number of inner iterations."""
+        if self._objective:
+            previous, self.previous_theta = self.previous_theta, theta.astype(float)
+            step = np.nan if previous is None else float(np.linalg.norm(theta - previous))
+            self._objectives.append(self._objective(self.previous_theta))
+            self._alphas.append(alpha)
+            self._steps.append(step)
+            self._inner_iterations.append(inner_iterations)
+        if self._callback:
+            self._callback(theta.copy())
 
     def history(self) -> History:
-        """Return what was noted."""
-        objective, alpha, step, inner = np.array(self.rows).reshape(-1, 4).T
-        return History(objective, alpha, step, inner.astype(int))
+        """Return everything that has been recorded."""
+        return History(
+            objective=np.array(self._objectives, float),
+            alpha=np.array(self._alphas, float),
+            step=np.array(self._steps, float),
+            inner_iterations=np.array(self._inner_iterations, int),
+        )
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise data.value(θ) + tau · regularizer(θ)."""
+    """The problem of minimising data.value(θ) + tau · regularizer(θ), with the solver's options."""
 
     data: DataTerm
     regularizer: Regularizer
@@ -53,33 +80,44 @@ class Problem:
 
 
 class Start(NamedTuple):
-    """Where a solver begins. Whatever is None, it chooses."""
+    """The first iterate of a solver. The solver chooses any part that is None.
+
+    `prior_iterations` is the number of PDHG iterations that the start counts as. The errors that
+    remain in a good start decay slowly, so the step size and the stopping rule must know of it.
+    """
 
     theta: Array | None = None
     dual: Array | None = None
-    age: int = 0  # sweeps that the start is worth, which is how slow its remaining errors are
+    prior_iterations: int = 0
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A solver's last iterate."""
+    """The last iterate of a solver."""
 
     theta: Array
     dual: Array | None
     iterations: int
     converged: bool
-    age: int = 0
-    x: Array | None = None  # f(θ), if the solver has it at hand
+    prior_iterations: int = 0  # `Start.prior_iterations` for a solve that starts from this one
+    x: Array | None = None  # f(θ), if the solver has already computed it
 
 
 def smooth_start(data: DataTerm) -> Array:
-    """Return a first θ: the data averaged over five pixels along each axis."""
+    """Return a first θ = f⁻¹(x), where x is a local weighted mean of the data.
+
+    With the pixel weights w, and sums over a small window, x = (Σ w y + m · mean) / (Σ w + m).
+    The prior weight m keeps x inside the noise's domain, and fills holes.
+    """
     from scipy.ndimage import correlate1d
 
-    weights = np.ones(data.y.shape) if data.weights is None else data.weights.astype(float)
-    total, pixels = data.y * weights, weights
-    for axis in range(total.ndim):
-        total, pixels = (correlate1d(part, np.ones(5), axis) for part in (total, pixels))
-    # Half a pixel of the mean keeps x off the edge, but would swamp data that span many decades.
-    prior = np.where(total > 0, 0, 0.5) if data.model._multiplicative else 0.5
-    return data.to_theta((total + prior * data.mean) / (pixels + prior))
+    weight_sum = np.ones(data.y.shape) if data.weights is None else data.weights.astype(float)
+    data_sum, window = data.y * weight_sum, np.ones(_START_WINDOW)
+    for axis in range(data_sum.ndim):
+        data_sum = correlate1d(data_sum, window, axis)
+        weight_sum = correlate1d(weight_sum, window, axis)
+    prior_weight: Array | float = _START_PRIOR_PIXELS
+    if data.model._multiplicative:
+        # Such data can span many decades, and the mean would then swamp their dark areas.
+        prior_weight = np.where(data_sum > 0, 0, _START_PRIOR_PIXELS)
+    return data.to_theta((data_sum + prior_weight * data.mean) / (weight_sum + prior_weight))

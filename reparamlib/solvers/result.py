@@ -1,4 +1,4 @@
-"""What `solve` returns."""
+"""The classes that `solve` returns."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,9 +9,9 @@ from ..reparameterizations import Reparameterization
 
 @dataclass(frozen=True)
 class History:
-    """The course of a solve, with one entry for each recorded iteration.
+    """The progress of a solve, with one entry for each recorded iteration.
 
-    `sparsa` records every iteration, and `newton` each renewal of its quadratic model.
+    `sparsa` records every iteration, and `newton` every outer iteration.
 
     Attributes
     ----------
@@ -23,7 +23,8 @@ class History:
     step : ndarray
         ‖Δθ‖, the distance moved.
     inner_iterations : ndarray
-        FGP iterations for `sparsa`, rejected trials included, and sweeps for `newton`.
+        The number of FGP iterations for `sparsa`, including those of rejected steps, or of
+        primal-dual (PDHG) iterations for `newton`.
     """
 
     objective: Array
@@ -33,12 +34,12 @@ class History:
 
 
 class WarmStart(NamedTuple):
-    """What a later solve can reuse beside θ."""
+    """The state, apart from θ, that a later solve can reuse."""
 
     f: Reparameterization
-    layout: object  # equal for solves that can share the dual variables
+    layout: object  # from `warm_start.dual_layout`
     dual: Array | None
-    age: int
+    prior_iterations: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,17 +52,18 @@ class Result:
         x̂ = f(θ̂), with the shape and the units of y (for Bernoulli noise, a probability).
         Invalid pixels are NaN.
     theta : ndarray
-        θ̂. At invalid pixels it holds the regularizer's fill.
+        θ̂. At invalid pixels it holds the values that the regularizer interpolates.
     tau : float
         The regularizer's weight.
     k : float or None
         The map's parameter, if it has one.
     iterations : int
-        SpaRSA iterations, or the sweeps of `newton` at full resolution.
+        The number of SpaRSA iterations, or of the primal-dual (PDHG) iterations that `newton` made
+        at full resolution.
     converged : bool
         Whether the image is within `tol` of the exact minimiser, by the stopping rule.
     history : History or None
-        Present after `record=True`.
+        The progress of the solve, if `record=True` was passed.
     """
 
     image: Array

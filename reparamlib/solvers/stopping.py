@@ -1,98 +1,103 @@
-"""Decide whether an iterate is within the tolerance of the minimiser."""
+"""The distance that `tol` bounds, and a stopping rule that works with any iteration.
+
+The faster rule for TV and Huber is in `prox_newton.stopping`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._util.checks import Array
 from ..datafit import DataTerm
-from .prox_newton.step_size import USUAL
 
-# In bright data, 0.2% of the image is more than all the noise. So the distance must also be
-# under this many times `tol` in standard deviations of the noise.
-NOISE_UNITS = 15.0
-_EDGE = 0.02  # of the way from the domain's edge to the mean
-_SAFETY = 0.7  # of the tolerance: an error may fall a little more slowly than 1/n
-_PAUSE = 256  # sweeps, longer than any pause seen
-_FREE_WORK = 2**19  # pixels times sweeps: about a millisecond
+# These values are judgements. `python -m benchmarks.stopping` checks the accuracy that they give.
 
-# `DistanceBySpeed` was calibrated with `python -m benchmarks.stopping`.
-_HOLE_COST, _MOST_HOLE_COST = 3, 2  # the factor grows so fast with the missing share, up to this
-_LEVELLING = 128  # sweeps for each unit by which τ exceeds one over the noise's deviation
-WARM_UP = 24  # sweeps that even the first pass is charged for
-_STALL_SLOPE, _STALL_RANGE = 1.6, (0.75, 2)  # a product that has halved counts as 0.8
-_UNKNOWN = 4  # the factor while there is nothing to compare with
+# In bright data, 0.2% of the image is more than all the noise. So the distance from the minimiser
+# must also be less than this many times `tol`, in standard deviations of the noise.
+NOISE_TOLERANCE_FACTOR = 15.0
+# The variance vanishes on the boundary of the noise's domain. So it is evaluated at least this
+# fraction of the way from the boundary to the mean of the data.
+_BOUNDARY_MARGIN = 0.02
+# The fraction of `tol` that the movement must stay below, in case the error falls a little more
+# slowly than 1/n.
+_SAFETY_FACTOR = 0.7
 
 
-def fewest_sweeps(pixels: int) -> int:
-    """Return the sweeps to make regardless: the few modes of a small problem can all pause."""
-    return min(_PAUSE, _FREE_WORK // pixels)
-
-
-def _off_the_edge(data: DataTerm, x: Array) -> Array:
-    """Keep `x` away from where the noise has no variance."""
-    low, high = ((1 - _EDGE) * edge + _EDGE * data.mean for edge in data.model.domain)
+def _away_from_boundary(data: DataTerm, x: Array) -> Array:
+    """Clip `x` so that the variance of the noise is positive there."""
+    low, high = (
+        (1 - _BOUNDARY_MARGIN) * end + _BOUNDARY_MARGIN * data.mean for end in data.model.domain
+    )
     return np.clip(x, low, high)
 
 
-def size(data: DataTerm, x: Array, change: Array) -> float:
-    """Return the size of a change to the image `x`, on the scale that `tol` bounds."""
+def distance(data: DataTerm, x: Array, change: Array) -> float:
+    """Return the size of a change Δx to the image x, on the scale of `tol`.
+
+    It is max(‖Δx‖ / ‖x‖, rms(Δx / σ) / NOISE_TOLERANCE_FACTOR) over the valid pixels, where σ is
+    the standard deviation of each pixel's noise.
+    """
     change = data.masked(change)
     relative = np.linalg.norm(change) / np.linalg.norm(data.masked(x))
-    variance = data.model.variance(_off_the_edge(data, x))
-    in_noise = np.sqrt(np.sum(data.weighted(change**2 / variance)) / data.pixels)
-    return float(max(relative, in_noise / NOISE_UNITS))
+    variance = data.model.variance(_away_from_boundary(data, x))
+    relative_to_noise = np.sqrt(np.sum(data.weighted(change**2 / variance)) / data.pixels)
+    return float(max(relative, relative_to_noise / NOISE_TOLERANCE_FACTOR))
 
 
-def unbalanced(data: DataTerm, theta: Array, force: Array) -> float:
-    """Return how far a force on θ would move the image if only the data held it."""
+def optimality_residual(data: DataTerm, theta: Array, subgradient: Array) -> float:
+    """Return the size of a subgradient g of the objective, on the scale of `tol`.
+
+    This is the `distance` that a Fisher scoring step would move the image. The Fisher information
+    of θ is f′² / Var(y), so the step is Δθ = g Var(y) / f′², and Δx = f′ Δθ = g Var(y) / f′.
+    """
     x = data.f(theta)
-    inner = _off_the_edge(data, x)
-    slope = data.f.derivative(data.f.inverse(inner))
-    return size(data, x, force * data.variance(inner) / slope)
+    interior = _away_from_boundary(data, x)
+    x_prime = data.f.derivative(data.f.inverse(interior))
+    return distance(data, x, subgradient * data.variance(interior) / x_prime)
+
+
+class _Checkpoint(NamedTuple):
+    iterations: int
+    x: Array
 
 
 class MovementTest:
-    """Judge convergence by how far the image moved during the last half of all the work.
+    """Judge convergence by how far the image moved during the second half of all iterations.
 
-    If the error falls like 1/n or faster, what remains is at most that movement.
+    If the error after n iterations is C/n, the movement since iteration n/2 is C/n too. If the
+    error falls faster, the movement is larger than the error that remains.
+
+    Parameters
+    ----------
+    data : DataTerm
+        The data term.
+    tol : float
+        The `distance` from the minimiser at which to stop.
+    min_iterations : int
+        The test cannot pass before this many iterations.
+    spacing : float
+        The least ratio between the iteration counts of two tests. Each test stores an image.
     """
 
-    def __init__(self, data: DataTerm, tol: float, least: int, spacing: float = 1.25) -> None:
-        self.data, self.tol, self.least, self.spacing = data, tol, least, spacing
-        self.marks: list[tuple[int, Array]] = []
+    def __init__(
+        self, data: DataTerm, tol: float, min_iterations: int, spacing: float = 1.25
+    ) -> None:
+        self._data, self._tol, self._spacing = data, tol, spacing
+        self._next_test = min_iterations / 2
+        self._checkpoints: list[_Checkpoint] = []
 
-    def passed(self, theta: Array, work: int) -> bool:
-        """Note the iterate after `work` units of effort, and tell whether it is close enough."""
-        if work < (self.spacing * self.marks[-1][0] if self.marks else self.least / 2):
+    def passed(self, theta: Array, iterations: int) -> bool:
+        """Record the iterate after this many iterations, and return whether it has converged."""
+        if iterations < self._next_test:
             return False
-        while len(self.marks) > 1 and self.marks[1][0] <= work / 2:
-            del self.marks[0]
-        x = self.data.f(theta)
-        near = all(size(self.data, x, x - old) <= _SAFETY * self.tol for _, old in self.marks)
-        self.marks.append((work, x))
-        return near and self.marks[0][0] <= work / 2
+        self._next_test = self._spacing * iterations
+        # Keep the last checkpoint of the first half, and all those of the second half.
+        checkpoints, halfway = self._checkpoints, iterations / 2
+        while len(checkpoints) > 1 and checkpoints[1].iterations <= halfway:
+            del checkpoints[0]
 
-
-class DistanceBySpeed:
-    """Estimate the distance still to go from the speed of the iterates.
-
-    An error that falls like 1/n after n sweeps is n times the speed, and it mostly falls faster.
-    The estimate is raised wherever a slow error could hide behind fast ones.
-    """
-
-    def __init__(self, data: DataTerm, tau: float) -> None:
-        self.products: list[float] = []
-        # No data hold θ inside a hole, so it settles slowly, and drags its rim along.
-        self.holes = min(_MOST_HOLE_COST, 1 + _HOLE_COST * (1 - data.pixels / data.y.size))
-        # Heavy smoothing makes wide flat areas, which take this many more sweeps to level out.
-        self.delay = min(_LEVELLING * max(tau / data.precision - 1, 0), 2 * max(data.y.shape))
-
-    def remaining(self, speed: float, sweeps: int, pace: float) -> float:
-        """Note the distance moved in a sweep, after each pass, and return the estimate."""
-        product = speed * max(sweeps, WARM_UP)
-        earlier = self.products[(len(self.products) - 1) // 2] if self.products else 0.0
-        self.products.append(product)
-        # The product should have halved since sweep n/2. Long steps of θ slow p down.
-        least, most = _STALL_RANGE
-        stalling = min(max(_STALL_SLOPE * product / earlier, least), most) if earlier else _UNKNOWN
-        long_steps = min(max(pace * sweeps / USUAL, 1), _UNKNOWN) ** 0.5
-        return product * stalling * long_steps * self.holes * (1 + self.delay / sweeps)
+        x = self._data.f(theta)
+        movements = (distance(self._data, x, x - earlier.x) for earlier in checkpoints)
+        has_settled = all(movement <= _SAFETY_FACTOR * self._tol for movement in movements)
+        checkpoints.append(_Checkpoint(iterations, x))
+        return has_settled and checkpoints[0].iterations <= halfway

@@ -1,4 +1,4 @@
-"""Carry one solve's outcome over to the next."""
+"""Turn an earlier result into the first iterate of a new solve."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,11 @@ def dual_layout(regularizer: Regularizer, solver: str) -> object:
 
 
 def warm_start(start: Result | ArrayLike | None, data: DataTerm, layout: object) -> Start:
-    """Check a user's `start`, and translate it to this problem's map."""
+    """Validate a user's `start`, and convert it to the map of this problem.
+
+    A result for another map keeps its image: θ = f⁻¹(f_old(θ_old)). Its dual variable is reused
+    if it has the given `layout`.
+    """
     if start is None:
         return Start()
     theta = np.asarray(start.theta if isinstance(start, Result) else start)
@@ -26,18 +30,20 @@ def warm_start(start: Result | ArrayLike | None, data: DataTerm, layout: object)
         raise ValueError(f"start has shape {theta.shape}, but y has shape {data.y.shape}.")
     if np.isnan(theta).any():
         raise ValueError("start holds NaN. Pass the earlier Result itself, or its theta.")
-    dual, age = None, 0
+    dual, prior_iterations = None, 0
     if isinstance(start, Result) and (warm := start._warm) is not None:
         if warm.layout == layout:
-            dual, age = warm.dual, warm.age
+            dual, prior_iterations = warm.dual, warm.prior_iterations
         if warm.f != data.f:
             x = np.clip(warm.f(theta.astype(float)), *data.model.domain)
             theta = data.to_theta(x)
-            if dual is not None and _rises(warm.f) != _rises(data.f):
+            # The dual variable points along the gradient of θ, which a decreasing map reverses.
+            if dual is not None and _is_increasing(warm.f) != _is_increasing(data.f):
                 dual = -dual
-    return Start(np.clip(theta, *data.box), dual, age)
+    return Start(np.clip(theta, *data.box), dual, prior_iterations)
 
 
-def _rises(f: Reparameterization) -> bool:
+def _is_increasing(f: Reparameterization) -> bool:
+    # These two values of x lie in the domain of every built-in noise model.
     low, high = f.inverse(np.array([0.25, 0.75]))
     return bool(low < high)
