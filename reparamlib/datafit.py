@@ -72,7 +72,7 @@ class DataTerm:
             if (natural := self._natural(theta)) is None:
                 terms = model.nll(self.f(theta), self.y)
             else:
-                terms = model.weight * (model.log_partition(natural[0]) - self.y * natural[0])
+                terms = model.weight * (model.log_partition(natural.eta) - self.y * natural.eta)
         low, high = self.f.bounds
         return self.weighted(np.where((theta < low) | (theta > high), np.inf, terms))
 
@@ -82,7 +82,7 @@ class DataTerm:
         x = self.f(theta)
         if (natural := self._natural(theta)) is None:
             return self.weighted(self.model.nll_gradient(x, self.y) * self.f.derivative(theta))
-        return self.weighted(self.model.weight * (x - self.y) * natural[1])
+        return self.weighted(self.model.weight * (x - self.y) * natural.eta_prime)
 
     def curvature(self, theta: ArrayLike) -> Array:
         """Return the second derivative in each θᵢ: the whole Hessian, which is diagonal."""
@@ -92,7 +92,9 @@ class DataTerm:
             bend = self.f.second_derivative(theta)
             pull = np.where(bend == 0, 0, self.model.nll_gradient(x, self.y))
             return self.weighted(self.model.nll_curvature(x, self.y) * slope**2 + pull * bend)
-        return self.weighted(self.model.weight * (slope * natural[1] + (x - self.y) * natural[2]))
+        return self.weighted(
+            self.model.weight * (slope * natural.eta_prime + (x - self.y) * natural.eta_second)
+        )
 
     def _natural(self, theta: Array) -> Natural | None:
         return self.f._natural(theta) if self.closed_form else None

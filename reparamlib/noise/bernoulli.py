@@ -32,10 +32,10 @@ class _Arcsine(CountVST):
     def _forward(self, x: Array) -> Array:
         return np.arcsin(np.clip((2 * x - 1) / (1 + 2 * self.shift), -1, 1))
 
-    def _back(self, z: Array) -> Array:
+    def _inverse(self, z: Array) -> Array:
         return 0.5 + np.sin(np.clip(z, -np.pi / 2, np.pi / 2)) * (0.5 + self.shift)
 
-    def _spread(self, x: Array) -> Array:
+    def _unit_sigma(self, x: Array) -> Array:
         return np.sqrt((x + self.shift) * (1 - x + self.shift))
 
 

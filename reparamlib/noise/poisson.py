@@ -21,10 +21,10 @@ class _Root(CountVST):
     def _forward(self, x: Array) -> Array:
         return 2 * np.sqrt(np.maximum(x, 0) + self.shift)
 
-    def _back(self, z: Array) -> Array:
+    def _inverse(self, z: Array) -> Array:
         return np.maximum(z / 2, 0) ** 2 - self.shift
 
-    def _spread(self, x: Array) -> Array:
+    def _unit_sigma(self, x: Array) -> Array:
         return np.sqrt(x + self.shift)
 
 

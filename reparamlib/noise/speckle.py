@@ -25,10 +25,10 @@ class _Logarithm(VST):
     def _forward(self, x: Array) -> Array:
         return np.log(x / self.shift + 1)
 
-    def _back(self, z: Array) -> Array:
+    def _inverse(self, z: Array) -> Array:
         return self.shift * np.maximum(np.exp(z) - 1, 1e-3)  # Zero has no likelihood.
 
-    def _spread(self, x: Array) -> Array:
+    def _unit_sigma(self, x: Array) -> Array:
         return x + self.shift
 
     def plausible_range(self) -> tuple[float, float]:

@@ -1,4 +1,8 @@
-"""What every regularizer offers."""
+"""The interface of a regularizer.
+
+A user's subclass may define the hooks `_value`, `_prox`, `_sweeps` and `_pace`. So their names and
+signatures are fixed, and so are the fields of `Prox` and `Quadratics`.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -8,23 +12,32 @@ from numpy.typing import ArrayLike
 
 from .._util.checks import Array, ConvergenceWarning, as_floats, positive_number, warn
 
-Box = tuple[float, float]
+Box = tuple[float, float]  # the least and the greatest θ
 UNBOUNDED: Box = (-np.inf, np.inf)
-RELAX = 1.8  # Primal-dual sweeps converge for any over-relaxation under 2.
+
+# The over-relaxation factor of the primal-dual (PDHG) iterations. They converge for any value
+# below 2, and this one is a judgement.
+_RELAXATION = 1.8
+# `Regularizer.prox` gives up after this many iterations. It only guards against an endless loop.
+_MAX_PROX_ITERATIONS = 100_000
 
 
 class Prox(NamedTuple):
-    """The outcome of an iterative proximal map."""
+    """The result of an iterative proximal map."""
 
     theta: Array
     value: float  # ρ(θ)
-    dual: Array  # for ρ itself, so it can start a solve with another weight
-    gap: float  # bounds ½‖θ − exact answer‖²
+    dual: Array  # It does not scale with the weight, so it can start a solve with another weight.
+    gap: float  # The duality gap, which bounds ½‖θ − the exact result‖².
     iterations: int
 
 
 class Quadratics(NamedTuple):
-    """The proximal map, for one step length, of a clipped quadratic at each pixel."""
+    """The proximal map of a separable quadratic with bounds, for the step size t = `step`.
+
+    The map is v ↦ clip(keep · v + shift, low, high). For the quadratic g (θ − θ₀) + ½ h (θ − θ₀)²,
+    keep = 1 / (1 + t h) and shift = keep · t (h θ₀ − g).
+    """
 
     step: float
     keep: Array | float
@@ -33,14 +46,24 @@ class Quadratics(NamedTuple):
     high: Array | float
 
     def descend(self, theta: Array, force: Array) -> Array:
-        """Step against the regularizer's `force`, and apply the proximal map."""
+        """Return the primal update of PDHG, prox(θ − t Kᵀp), where `force` is Kᵀp."""
         return np.clip(self.keep * (theta - self.step * force) + self.shift, self.low, self.high)
+
+
+def relaxation_schedule(iterations: int) -> list[float]:
+    """Return the over-relaxation factor for each of several PDHG iterations.
+
+    The last factor is 1, which leaves the primal and the dual variable in their feasible sets.
+    """
+    return [_RELAXATION] * (iterations - 1) + [1.0]
 
 
 class Regularizer(ABC):
     """A convex penalty ρ(θ). To define one, subclass `AnalysisRegularizer`."""
 
-    _batch = 4  # sweeps that are worth one renewal of the quadratics
+    # The number of PDHG iterations that `newton` makes on each quadratic model. It is a judgement:
+    # cheaper iterations call for more of them.
+    _batch = 4
 
     def __call__(self, theta: ArrayLike) -> float:
         """Return ρ(θ)."""
@@ -48,7 +71,7 @@ class Regularizer(ABC):
 
     def value(self, theta: ArrayLike) -> float:
         """Return ρ(θ) for a signal, an image or a volume."""
-        return self._value(_finite("theta", theta))
+        return self._value(_finite_array("theta", theta))
 
     def prox(self, v: ArrayLike, weight: float, *, tol: float = 1e-3) -> Array:
         """Return the θ that minimises ½‖θ − v‖² + weight · ρ(θ).
@@ -58,46 +81,59 @@ class Regularizer(ABC):
         v : array_like
             A signal, an image or a volume.
         weight : float
-            Zero or positive.
+            The weight of the regularizer, zero or positive.
         tol : float
-            The error allowed, as a share of ‖v − mean(v)‖. A duality gap proves it, except
-            for `TGV`, where it is estimated.
+            The error allowed, as a fraction of ‖v − mean(v)‖. A duality gap guarantees it, except
+            for `TGV`, where the error is estimated.
 
         Returns
         -------
         ndarray
             The minimiser.
         """
-        v, tol = _finite("v", v), positive_number("tol", tol)
+        v, tol = _finite_array("v", v), positive_number("tol", tol)
         if positive_number("weight", weight, or_zero=True) == 0 or v.min() == v.max():
             return v.copy()
-        gap = 0.5 * tol**2 * float(v.var()) * v.size
-        found = self._prox(v.astype(float), float(weight), None, UNBOUNDED, gap, 100_000)
-        if found.gap > gap:
+        wanted_gap = 0.5 * tol**2 * float(v.var()) * v.size
+        result = self._prox(
+            v.astype(float), float(weight), None, UNBOUNDED, wanted_gap, _MAX_PROX_ITERATIONS
+        )
+        if result.gap > wanted_gap:
             warn(f"The proximal map did not reach tol={tol:g}. Raise tol.", ConvergenceWarning)
-        return found.theta.astype(v.dtype, copy=False)
+        return result.theta.astype(v.dtype, copy=False)
 
     @abstractmethod
-    def _value(self, theta: Array) -> float: ...
+    def _value(self, theta: Array) -> float:
+        """Return ρ(θ) for a finite array of floats."""
 
     @abstractmethod
     def _prox(
         self, v: Array, weight: float, dual: Array | None, box: Box, gap: float, limit: int
     ) -> Prox:
-        """Iterate from `dual` until the gap is under `gap`, or `limit` times."""
+        """Minimise ½‖θ − v‖² + weight · ρ(θ) within `box`, for `prox` and for `sparsa`.
+
+        Start from `dual`, and stop when the duality gap is at most `gap`, or after `limit`
+        iterations.
+        """
 
     @abstractmethod
     def _sweeps(
         self, theta: Array, dual: Array | None, model: Quadratics, sweeps: int
     ) -> tuple[Array, Array]:
-        """Make Chambolle-Pock sweeps on ρ plus the quadratics. Return θ and the dual state."""
+        """Make `sweeps` PDHG iterations on ρ plus the quadratic `model`, for `newton`.
+
+        Return θ, and the state that the next call receives as `dual`.
+        """
 
     @abstractmethod
     def _pace(self, sweeps: int) -> float:
-        """Return the primal step, times the data's curvature, to take after so many sweeps."""
+        """Return the relative step size for `newton` to use after `sweeps` PDHG iterations.
+
+        This is the primal step multiplied by the typical curvature of the data term.
+        """
 
 
-def _finite(name: str, values: ArrayLike) -> Array:
+def _finite_array(name: str, values: ArrayLike) -> Array:
     array = as_floats(values)
     if array.ndim == 0 or array.size == 0 or not np.isfinite(array).all():
         raise ValueError(f"{name} must be a signal, an image or a volume of finite numbers.")

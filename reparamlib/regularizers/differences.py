@@ -15,12 +15,12 @@ def gradient(theta: Array) -> Array:
 
 
 def divergence(field: Array) -> Array:
-    """Return the divergence, the negative of the gradient's adjoint."""
+    """Return the divergence −Dᵀp, where D is `gradient`. It sums backward differences."""
     total = np.zeros(field.shape[1:], field.dtype)
     for axis, component in enumerate(field):
-        lines, flow = total.swapaxes(0, axis), component.swapaxes(0, axis)[:-1]
-        lines[:-1] += flow
-        lines[1:] -= flow
+        lines, p = total.swapaxes(0, axis), component.swapaxes(0, axis)[:-1]
+        lines[:-1] += p
+        lines[1:] -= p
     return total
 
 
@@ -30,5 +30,5 @@ def length(field: Array) -> Array:
 
 
 def clip_length(field: Array, radius: float) -> Array:
-    """Shorten each pixel's vector to at most `radius`."""
+    """Project each pixel's vector onto the ball of the given radius."""
     return field * (radius / np.maximum(length(field), radius))

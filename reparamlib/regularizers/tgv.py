@@ -1,28 +1,61 @@
-"""Second-order total generalized variation (Bredies, Kunisch and Pock, 2010)."""
+"""Second-order total generalized variation (Bredies, Kunisch and Pock, 2010).
 
-import math
+With the gradient D and the symmetric gradient E,
+
+    TGV(θ) = min over w of  Σ ‖Dθ − w‖ + ratio · Σ ‖Ew‖
+           = min over w of  max over ‖p‖ ≤ 1 and ‖q‖ ≤ ratio of  ⟨p, Dθ − w⟩ + ⟨q, Ew⟩.
+
+The value, the proximal map and the solver all use primal-dual (PDHG) iterations on this saddle
+point problem, with the primal variables θ and w and the dual variables p and q. In d dimensions,
+the *state* that one call hands to the next stacks the d components of w, the d components of p and
+the d² components of q.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._util.checks import Array, ConvergenceWarning, positive_number, warn
-from .base import RELAX, Box, Prox, Quadratics, Regularizer
+from .base import Box, Prox, Quadratics, Regularizer
 from .differences import divergence, gradient, length
 
-SLOPE_STEP = 0.25  # The step of w over that of θ: the fastest on photographs and smooth scenes.
+# After n iterations the relative step is _STEP_SCALE / √(n + _STEP_DELAY). Both are empirical.
+_STEP_SCALE = 0.4
+_STEP_DELAY = 16
+
+# The relative accuracy of the value, which the class's docstring promises.
+_VALUE_TOLERANCE = 1e-3
+# A value below this fraction of TV(θ) is rounding error.
+_NEGLIGIBLE_VALUE = 1e-12
+
+# The remaining constants are judgements.
+
+# The primal step for finding the value, in units of the mean length of Dθ.
+_VALUE_STEP = 4
+# The value's duality gap is checked after every so many iterations, and at most so many times.
+_VALUE_CHECK_EVERY = 50
+_VALUE_MAX_CHECKS = 1000
+# The number of iterations between two estimates of the proximal map's error.
+_PROX_CHECK_EVERY = 10
+# The least number of iterations n that this estimate assumes.
+_PROX_MIN_ASSUMED_ITERATIONS = 100
+# The number of iterations that a warm start of the proximal map counts as, for the step size.
+_PROX_WARM_ITERATIONS = 200
 
 
 @dataclass(frozen=True)
 class TGV(Regularizer):
-    """The least Σ|∇θ − w| + ratio · Σ|Ew| over vector fields w; E is the symmetric gradient.
+    """Total generalized variation: the minimum of Σ|∇θ − w| + ratio · Σ|Ew| over vector fields w.
 
-    Ramps cost nothing and edges stay sharp, which suits smooth scenes. A component of w exists
-    only where its forward difference does. The value is itself a minimisation, found to 0.1%.
+    E is the symmetric gradient. Linear ramps cost nothing and edges stay sharp, which suits smooth
+    scenes. A component of w exists only where its forward difference does. The value is itself the
+    result of a minimisation, and is accurate to 0.1%.
 
     Parameters
     ----------
     ratio : float
-        Positive, in pixels: the price of a change of slope, over that of a step.
+        The weight of the second-order term relative to the first-order term, in pixels. It must be
+        positive.
 
     Examples
     --------
@@ -36,97 +69,99 @@ class TGV(Regularizer):
     def __post_init__(self) -> None:
         object.__setattr__(self, "ratio", positive_number("ratio", self.ratio))
 
-    def _cost(self, theta: Array, w: Array) -> float:
-        first, second = length(gradient(theta) - w), length(_strain(w))
-        return float(first.sum(dtype=float) + self.ratio * second.sum(dtype=float))
+    def _upper_bound(self, theta: Array, w: Array) -> float:
+        """Return Σ ‖Dθ − w‖ + ratio · Σ ‖Ew‖, which equals TGV(θ) for the best w."""
+        first_order = length(gradient(theta) - w).sum(dtype=float)
+        second_order = length(_symmetric_gradient(w)).sum(dtype=float)
+        return float(first_order + self.ratio * second_order)
 
     def _value(self, theta: Array) -> float:
+        """Minimise over w with θ held fixed, until an upper and a lower bound agree.
+
+        For any feasible q and p = Eᵀq, the lower bound is ⟨p, Dθ⟩ / max(1, max ‖p‖).
+        """
         theta = theta.astype(float)
-        slopes, d = gradient(theta), theta.ndim
-        scale = float(length(slopes).mean())
-        if (best := self._cost(theta, slopes)) <= 1e-12 * scale * theta.size:
-            return best
-        fixed, state = Quadratics(scale * 4, 0.0, theta, -np.inf, np.inf), None
-        for _ in range(1000):
-            _, state = self._sweeps(theta, state, fixed, 50)
-            best = min(best, self._cost(theta, state[:d]))
-            p = _strain_adjoint(
-                state[2 * d :]
-            )  # Scaled into the unit ball, it gives a lower bound.
-            if best - np.vdot(p, slopes) / max(length(p).max(), 1) <= 1e-3 * best:
-                return best
-        warn("The value of TGV is not sure to 0.1%.", ConvergenceWarning)
-        return best
+        differences, d = gradient(theta), theta.ndim
+        mean_length = float(length(differences).mean())
+        upper = self._upper_bound(theta, w=differences)
+        if upper <= _NEGLIGIBLE_VALUE * mean_length * theta.size:
+            return upper
+
+        step, state = _VALUE_STEP * mean_length, None
+        fixed_theta = Quadratics(step, keep=0.0, shift=theta, low=-np.inf, high=np.inf)
+        for _ in range(_VALUE_MAX_CHECKS):
+            _, state = self._sweeps(theta, state, fixed_theta, _VALUE_CHECK_EVERY)
+            w, q = state[:d], state[2 * d :]
+            upper = min(upper, self._upper_bound(theta, w))
+            p = _symmetric_gradient_adjoint(q)
+            lower = np.vdot(p, differences) / max(length(p).max(), 1)
+            if upper - lower <= _VALUE_TOLERANCE * upper:
+                return upper
+        warn("The value of TGV did not converge to within 0.1%.", ConvergenceWarning)
+        return upper
 
     def _prox(
         self, v: Array, weight: float, dual: Array | None, box: Box, gap: float, limit: int
     ) -> Prox:
-        # The state's last row is θ. A duality gap would be far too pessimistic here, so the
-        # distance to go is estimated as the speed times the number of sweeps.
-        theta, state = (np.clip(v, *box), None) if dual is None else (dual[-1], dual[:-1])
-        done = 0
-        while True:
-            pace = self._pace(done if dual is None else done + 200)
-            model = Quadratics(pace * weight, 1 / (1 + pace), pace / (1 + pace) * v, *box)
-            before, (theta, state) = theta, self._sweeps(theta, state, model, 10)
-            done += 10
-            left = 0.5 * float(np.sum((theta - before) ** 2)) * (max(done, 100) / 10) ** 2
-            if left <= gap or done >= limit:
-                value = self._cost(theta, state[: v.ndim])
-                return Prox(theta, value, np.concatenate([state, theta[None]]), left, done)
+        """Apply PDHG to ‖θ − v‖² / (2 · weight) + TGV(θ). `dual` is the state followed by θ.
 
-    def _steps(self, step: float, axes: int) -> tuple[float, float, float]:
-        """Return the steps of w, p and q that are stable beside this step of θ."""
-        slope_step = SLOPE_STEP * step
-        coupling = math.sqrt(SLOPE_STEP)  # splits w's share of the budget between p and q
-        p_step = 1 / (4 * axes * step + slope_step / coupling)
-        return slope_step, p_step, (1 - coupling) / (4 * axes * slope_step)
+        A duality gap would be far too pessimistic here. So the reported gap is ½ (n · speed)²,
+        which is half the squared error if the error after n iterations falls like 1/n.
+        """
+        if dual is None:
+            theta, state, prior_iterations = np.clip(v, *box), None, 0
+        else:
+            theta, state, prior_iterations = dual[-1], dual[:-1], _PROX_WARM_ITERATIONS
+        iterations = 0
+        while True:
+            relative_step = self._pace(prior_iterations + iterations)
+            model = Quadratics(
+                step=relative_step * weight,
+                keep=1 / (1 + relative_step),
+                shift=relative_step / (1 + relative_step) * v,
+                low=box[0],
+                high=box[1],
+            )
+            previous = theta
+            theta, state = self._sweeps(theta, state, model, _PROX_CHECK_EVERY)
+            iterations += _PROX_CHECK_EVERY
+
+            squared_change = float(np.sum((theta - previous) ** 2))
+            n = max(iterations, _PROX_MIN_ASSUMED_ITERATIONS)
+            estimated_gap = 0.5 * squared_change * (n / _PROX_CHECK_EVERY) ** 2
+            if estimated_gap <= gap or iterations >= limit:
+                value = self._upper_bound(theta, w=state[: v.ndim])
+                next_dual = np.concatenate([state, theta[None]])
+                return Prox(theta, value, next_dual, estimated_gap, iterations)
 
     def _sweeps(
         self, theta: Array, dual: Array | None, model: Quadratics, sweeps: int
     ) -> tuple[Array, Array]:
-        from ._tgv_kernel import CHUNK, sweep
+        from .tgv_pdhg import run_pdhg  # This imports Numba, which is slow.
 
-        # The state's rows are w, p and q.
-        shape, size, d = theta.shape, theta.size, theta.ndim
-        strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(d)])
-        rows = np.zeros((2 + 4 * d + d * d, size + 2 * strides[0]), theta.dtype)
-        inner = rows[:, strides[0] : -strides[0]].reshape(-1, *shape)
-        primal, duals, exists, ahead = np.split(rows, np.cumsum([1 + d, d + d * d, d]))
-        state = inner[1 : 1 + 2 * d + d * d]
-        inner[0], state[...] = theta, 0 if dual is None else dual
-        for axis in range(d):
-            inner[1 + len(state) + axis][_inner(axis)] = 1
-        terms = np.empty((4, *shape), theta.dtype)
-        terms[0], terms[1], terms[2], terms[3] = model[1:]
-        trial = np.empty((d * d + 1, CHUNK), theta.dtype)
-        steps = model.step, *self._steps(model.step, d), self.ratio
-        for relax in [RELAX] * (sweeps - 1) + [1.0]:
-            numbers = np.array([*steps, relax], theta.dtype)
-            sweep(primal, duals, terms.reshape(4, size), exists, strides, numbers, ahead, trial)
-        return np.clip(inner[0], model.low, model.high), state
+        return run_pdhg(theta, dual, model, self.ratio, sweeps)
 
     def _pace(self, sweeps: int) -> float:
-        return 0.4 / (sweeps + 16) ** 0.5
+        return _STEP_SCALE / (sweeps + _STEP_DELAY) ** 0.5
 
 
-def _inner(axis: int) -> tuple[slice, ...]:
-    """Return the pixels whose forward difference along `axis` exists."""
+def _all_but_last(axis: int) -> tuple[slice, ...]:
+    """Return an index for the pixels whose forward difference along `axis` exists."""
     return (slice(None),) * axis + (slice(-1),)
 
 
-def _strain(w: Array) -> Array:
-    """Return the d × d entries of the symmetric gradient of w, stacked along one axis."""
+def _symmetric_gradient(w: Array) -> Array:
+    """Return the d × d entries (Ew)ₐᵦ = (∂ᵦwₐ + ∂ₐwᵦ) / 2, stacked along the first axis."""
     jacobian = np.zeros((len(w), *w.shape), w.dtype)
     for axis, component in enumerate(w):
-        jacobian[axis][_inner(axis + 1)] = gradient(component[_inner(axis)])
+        jacobian[axis][_all_but_last(axis + 1)] = gradient(component[_all_but_last(axis)])
     return (0.5 * (jacobian + jacobian.swapaxes(0, 1))).reshape(-1, *w.shape[1:])
 
 
-def _strain_adjoint(q: Array) -> Array:
-    """Return the adjoint of `_strain`, for a symmetric q."""
+def _symmetric_gradient_adjoint(q: Array) -> Array:
+    """Return Eᵀq for a symmetric q. Its component a is minus the divergence of row a of q."""
     d = q.ndim - 1
     w = np.zeros((d, *q.shape[1:]), q.dtype)
     for axis, row in enumerate(q.reshape(d, *w.shape)):
-        w[axis][_inner(axis)] = -divergence(row[_inner(axis + 1)])
+        w[axis][_all_but_last(axis)] = -divergence(row[_all_but_last(axis + 1)])
     return w

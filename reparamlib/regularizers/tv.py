@@ -9,7 +9,7 @@ from .analysis import AnalysisRegularizer
 from .differences import clip_length, divergence, gradient, length
 
 
-class _OfGradient(AnalysisRegularizer):
+class _GradientRegularizer(AnalysisRegularizer):
     """A penalty on the length of the forward-difference vector at each pixel."""
 
     def analyse(self, theta: Array) -> Array:
@@ -21,12 +21,12 @@ class _OfGradient(AnalysisRegularizer):
         return -divergence(dual)
 
     def norm_squared(self, shape: tuple[int, ...]) -> float:
-        """Return 4 for each axis."""
+        """Return the bound 4d on ‖K‖², where d is the number of axes longer than one."""
         return 4.0 * max(1, sum(size > 1 for size in shape))
 
 
 @dataclass(frozen=True)
-class TV(_OfGradient):
+class TV(_GradientRegularizer):
     """Isotropic total variation: the sum over pixels of |∇θ|.
 
     Examples
@@ -38,24 +38,24 @@ class TV(_OfGradient):
     """
 
     def penalty(self, analysed: Array) -> float:
-        """Sum the lengths."""
+        """Return the sum of the lengths of the gradient vectors."""
         return float(length(analysed).sum(dtype=float))
 
     def project(self, dual: Array, step: float) -> Array:
-        """Shorten each vector to at most 1."""
+        """Project each pixel's vector onto the unit ball."""
         return clip_length(dual, 1.0)
 
 
 @dataclass(frozen=True)
-class Huber(_OfGradient):
+class Huber(_GradientRegularizer):
     """Huber total variation: |∇θ|²/(2δ) where |∇θ| ≤ δ, and |∇θ| − δ/2 above.
 
-    Gentle slopes stay slopes, where TV would turn them into steps.
+    It preserves gentle slopes, which TV turns into steps (staircasing).
 
     Parameters
     ----------
     delta : float
-        Positive, in the units of θ. As it shrinks, the penalty tends to TV.
+        The threshold δ, in the units of θ. It must be positive. As δ → 0 the penalty tends to TV.
 
     Examples
     --------
@@ -69,13 +69,13 @@ class Huber(_OfGradient):
         object.__setattr__(self, "delta", positive_number("delta", self.delta))
 
     def penalty(self, analysed: Array) -> float:
-        """Sum the Huber function of the lengths."""
-        size = length(analysed)
-        inner = np.minimum(size, self.delta)
-        return float((inner**2 / (2 * self.delta) + (size - inner)).sum(dtype=float))
+        """Return the sum of the Huber function of the lengths of the gradient vectors."""
+        lengths = length(analysed)
+        clipped = np.minimum(lengths, self.delta)
+        return float((clipped**2 / (2 * self.delta) + (lengths - clipped)).sum(dtype=float))
 
     def project(self, dual: Array, step: float) -> Array:
-        """Shrink each vector, then shorten it to at most 1."""
+        """Divide each pixel's vector by 1 + step · δ, and project it onto the unit ball."""
         return clip_length(dual / (1 + step * self.delta), 1.0)
 
     def conjugate(self, dual: Array) -> float:

@@ -1,8 +1,8 @@
-"""What every reparameterization offers, and the baseline."""
+"""The interface of a reparameterization, and the identity map."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,20 @@ from numpy.typing import ArrayLike
 from .._util.checks import Array, as_floats
 from .._util.subclassing import reset_derived_members
 
-Natural = tuple[Array, Array, Array]  # η(θ) = g(f(θ)) and its first two derivatives
+# The relative steps of the central differences. They are near the cube root and the fourth root of
+# float64's precision, which balance the errors of truncation and rounding.
+_FIRST_DERIVATIVE_STEP = 1e-6
+_SECOND_DERIVATIVE_STEP = 1e-4
+# The least distance from a bound that scales a step, so that the step is not zero on the bound.
+_MIN_BOUND_DISTANCE = 1e-12
+
+
+class Natural(NamedTuple):
+    """The natural parameter η(θ) = g(f(θ)), where g is the link, and its derivatives in θ."""
+
+    eta: Array
+    eta_prime: Array
+    eta_second: Array
 
 
 class Reparameterization(ABC):
@@ -41,7 +54,7 @@ class Reparameterization(ABC):
 
     family: str | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    # The built-in map that this is, for code that has a closed form of it.
+    # The name of a built-in map, by which the solvers find its closed forms. None for other maps.
     _builtin_name: ClassVar[str | None] = None
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -60,34 +73,40 @@ class Reparameterization(ABC):
 
     def derivative(self, theta: ArrayLike) -> Array:
         """Return f′(θ)."""
-        centre, step = self._stencil(theta, 1e-6)
+        centre, step = self._stencil(theta, _FIRST_DERIVATIVE_STEP)
         return (self(centre + step) - self(centre - step)) / (2 * step)
 
     def second_derivative(self, theta: ArrayLike) -> Array:
         """Return f″(θ)."""
-        centre, step = self._stencil(theta, 1e-4)
+        centre, step = self._stencil(theta, _SECOND_DERIVATIVE_STEP)
         return (self(centre + step) - 2 * self(centre) + self(centre - step)) / step**2
 
-    def _stencil(self, theta: ArrayLike, size: float) -> tuple[Array, Array]:
-        """Return a centre and a step for differences that stay within the bounds."""
+    def _stencil(self, theta: ArrayLike, relative_step: float) -> tuple[Array, Array]:
+        """Return the centre and the step of a central difference that stays within the bounds."""
         theta = np.asarray(theta, dtype=float)
         low, high = self.bounds
-        room = np.minimum(theta - low, high - theta)
-        step = size * np.minimum(np.maximum(np.abs(theta), 1), np.maximum(room, 1e-12))
+        bound_distance = np.maximum(np.minimum(theta - low, high - theta), _MIN_BOUND_DISTANCE)
+        step = relative_step * np.minimum(np.maximum(np.abs(theta), 1), bound_distance)
         return np.clip(theta, low + step, high - step), step
 
     def _natural(self, theta: Array) -> Natural | None:
-        """Return the natural parameter in closed form: exact even where x rounds to 0 or 1."""
+        """Return the natural parameter in closed form, or None if the map has no such form.
+
+        The closed form stays accurate where x rounds to 0 or 1.
+        """
         return None
 
     def _curvature_bound(self, largest: float) -> float:
-        """Return L for one measurement a pixel, given the largest y. Infinite if none is known."""
+        """Return a bound L on the curvature of φ∘f, for one measurement and y ≤ `largest`.
+
+        L is the Lipschitz constant of the gradient. It is infinite if no bound is known.
+        """
         return np.inf
 
 
 @dataclass(frozen=True)
 class Identity(Reparameterization):
-    """The baseline f(θ) = θ, on the noise's domain. Its curvature has no bound.
+    """The baseline f(θ) = θ, on the noise's domain. The curvature of φ∘f is unbounded.
 
     With speckle the problem is not convex, and a solver finds a local minimum.
     """

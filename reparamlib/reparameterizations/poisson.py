@@ -7,13 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util.checks import Array, as_floats, positive_number
-from ._functions import exp, log, sigmoid, softplus, times
+from ._functions import exp, log, saturating_product, sigmoid, softplus
 from .base import Natural, Reparameterization
+
+# Below this θ, softplus θ = log(1 + e^θ) equals e^θ to the last digit of a float64.
+_SOFTPLUS_EXPONENTIAL_BELOW = -40
+# The maximum over θ of −(log softplus θ)″, rounded up.
+_LOG_SOFTPLUS_CURVATURE = 0.1671
 
 
 @dataclass(frozen=True)
 class Exp(Reparameterization):
-    """The natural map f(θ) = e^θ for Poisson noise. Its curvature has no bound."""
+    """The natural map f(θ) = e^θ for Poisson noise. The curvature of φ∘f is unbounded."""
 
     family = "poisson"
     _builtin_name = "Exp"
@@ -35,17 +40,20 @@ class Exp(Reparameterization):
         return exp(as_floats(theta))
 
     def _natural(self, theta: Array) -> Natural:
-        return theta, np.ones_like(theta), np.zeros_like(theta)
+        return Natural(theta, np.ones_like(theta), np.zeros_like(theta))
 
 
 @dataclass(frozen=True)
 class PoissonHybrid(Reparameterization):
-    """The map e^(kθ − 1)/k up to θ = 1/k, and θ above. L = max(k, k² max y).
+    """The map f(θ) = e^(kθ − 1)/k up to θ = 1/k, and f(θ) = θ above, for Poisson noise.
+
+    The curvature of φ∘f is at most L = max(k, k² max y).
 
     Parameters
     ----------
     k : float
-        Positive. Pixels under 1/k photons are regularized on a logarithmic scale.
+        A positive number, in units of 1/photons. Pixels with fewer than 1/k photons are
+        regularized on a logarithmic scale.
     """
 
     k: float
@@ -56,7 +64,7 @@ class PoissonHybrid(Reparameterization):
         object.__setattr__(self, "k", positive_number("k", self.k))
 
     def _exponent(self, theta: Array) -> Array:
-        return np.minimum(times(self.k, theta) - 1, 0)
+        return np.minimum(saturating_product(self.k, theta) - 1, 0)
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return f(θ)."""
@@ -78,10 +86,11 @@ class PoissonHybrid(Reparameterization):
         return np.where(theta <= 1 / self.k, self.k * np.exp(self._exponent(theta)), 0)
 
     def _natural(self, theta: Array) -> Natural:
-        linear = np.maximum(theta, 1 / self.k)
-        slope = 1 / linear
-        bend = np.where(theta <= 1 / self.k, 0, -(slope**2))
-        return self._exponent(theta) + np.log(linear), slope, bend
+        """Return η = min(kθ − 1, 0) + log max(θ, 1/k) and its derivatives."""
+        linear_part = np.maximum(theta, 1 / self.k)
+        eta_prime = 1 / linear_part
+        eta_second = np.where(theta <= 1 / self.k, 0, -(eta_prime**2))
+        return Natural(self._exponent(theta) + np.log(linear_part), eta_prime, eta_second)
 
     def _curvature_bound(self, largest: float) -> float:
         return max(self.k, self.k**2 * largest)
@@ -89,13 +98,15 @@ class PoissonHybrid(Reparameterization):
 
 @dataclass(frozen=True)
 class LogExp(Reparameterization):
-    """The map f(θ) = k log(1 + e^θ) for Poisson noise. L = k/4 + 0.1671 max y.
+    """The scaled softplus map f(θ) = k log(1 + e^θ) for Poisson noise.
+
+    The curvature of φ∘f is at most L = k/4 + 0.1671 max y.
 
     Parameters
     ----------
     k : float
-        Positive, in photons. The map is exponential well under k and linear well above.
-        The paper recommends 0.4 times the mean count.
+        A positive number of photons. The map is exponential for x well below k, and linear for x
+        well above k. The paper recommends 0.4 times the mean count.
 
     Examples
     --------
@@ -113,7 +124,7 @@ class LogExp(Reparameterization):
 
     def __call__(self, theta: ArrayLike) -> Array:
         """Return k log(1 + e^θ)."""
-        return times(self.k, softplus(as_floats(theta)))
+        return saturating_product(self.k, softplus(as_floats(theta)))
 
     def inverse(self, x: ArrayLike) -> Array:
         """Return log(e^(x/k) − 1)."""
@@ -129,10 +140,13 @@ class LogExp(Reparameterization):
         return self.k * sigmoid(as_floats(theta)) * sigmoid(-as_floats(theta))
 
     def _natural(self, theta: Array) -> Natural:
-        near = np.maximum(theta, -40)  # Below this, log(1 + e^θ) is e^θ to the last digit.
-        plus, rise = softplus(near), sigmoid(near)
-        slope = rise / plus
-        return math.log(self.k) + np.log(plus) + (theta - near), slope, slope * (1 - rise - slope)
+        """Return η = log(k softplus θ), η′ = σ(θ) / softplus θ and η″ = η′ (1 − σ(θ) − η′)."""
+        # Further down, softplus would underflow, and η continues with a slope of one.
+        clipped = np.maximum(theta, _SOFTPLUS_EXPONENTIAL_BELOW)
+        unscaled_x, sigma = softplus(clipped), sigmoid(clipped)
+        eta = math.log(self.k) + np.log(unscaled_x) + (theta - clipped)
+        eta_prime = sigma / unscaled_x
+        return Natural(eta, eta_prime, eta_prime * (1 - sigma - eta_prime))
 
     def _curvature_bound(self, largest: float) -> float:
-        return self.k / 4 + 0.1671 * largest  # 0.1671 bounds −(log softplus)″.
+        return self.k / 4 + _LOG_SOFTPLUS_CURVATURE * largest

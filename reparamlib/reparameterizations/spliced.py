@@ -1,4 +1,4 @@
-"""The paper's recipe for any exponential family."""
+"""The paper's construction of a hybrid map for any exponential family."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +12,17 @@ class Spliced(Reparameterization):
     """The identity between two knots, and g⁻¹(aθ + b) beyond them, joined with slope 1.
 
     Matching value and slope at a knot x₀ gives a = g′(x₀) and b = g(x₀) − a x₀, so the natural
-    parameter g(f(θ)) is the link continued along its tangent. The data term is convex for
+    parameter g(f(θ)) is the link, continued linearly beyond the knots. The data term is convex for
     Poisson and Bernoulli noise, but not for every family.
 
     Parameters
     ----------
     noise : NoiseModel
-        The family, with its link g.
+        The noise model, which supplies the link g.
     lower : float
         The lower knot, inside the noise's domain.
     upper : float, optional
-        The upper knot. By default the identity goes on for ever.
+        The upper knot. By default there is none, and the map is the identity above `lower`.
 
     Examples
     --------
@@ -47,7 +47,7 @@ class Spliced(Reparameterization):
         return f"Spliced({self._noise!r}, lower={self.lower}, upper={self.upper})"
 
     def _knot(self, values: Array) -> tuple[Array, Array]:
-        """Return the nearest point between the knots, and 1/a there."""
+        """Return the nearest point x₀ between the knots, and V(x₀) = 1/g′(x₀)."""
         knot = np.clip(values, self.lower, self.upper)
         return knot, self._noise.variance_function(knot)
 
@@ -70,6 +70,7 @@ class Spliced(Reparameterization):
     def derivative(self, theta: ArrayLike) -> Array:
         """Return f′(θ) = V(f(θ)) / V(x₀)."""
         theta = as_floats(theta)
-        (knot, variance), x = self._knot(theta), Spliced.__call__(self, theta)
+        knot, variance = self._knot(theta)
+        x = Spliced.__call__(self, theta)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(theta == knot, 1, self._noise.variance_function(x) / variance)

@@ -35,7 +35,9 @@ def test_the_adjoint_of_the_symmetric_gradient(shape):
     w = rng.standard_normal((len(shape), *shape))
     q = rng.standard_normal((len(shape), *w.shape))
     q = (q + q.swapaxes(0, 1)).reshape(-1, *shape)
-    assert np.vdot(tgv._strain(w), q) == pytest.approx(np.vdot(w, tgv._strain_adjoint(q)))
+    assert np.vdot(tgv._symmetric_gradient(w), q) == pytest.approx(
+        np.vdot(w, tgv._symmetric_gradient_adjoint(q))
+    )
 
 
 @pytest.mark.parametrize("shape", [(17,), (7, 10), (4, 5, 6)], ids=str)

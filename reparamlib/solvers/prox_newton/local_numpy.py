@@ -43,8 +43,7 @@ def evaluate_local(data: DataTerm, x_floor: float, theta: Array, y: Array) -> Ar
     low, high = noise.domain
     with np.errstate(all="ignore"):
         if data.closed_form and (natural := f._natural(theta)) is not None:
-            effective_x = x
-            _, eta_prime, eta_second = natural
+            effective_x, eta_prime, eta_second = x, natural.eta_prime, natural.eta_second
         else:
             effective_x, eta_prime, eta_second = _from_likelihood(data, theta, x, x_prime, y)
         max_decrease, max_increase = _trust_region(data, x_floor, theta, x, y)
