@@ -1,12 +1,19 @@
-"""Measure the looks of speckle, and its correlation between neighbours.
+"""Estimate the number of looks of speckle, and its correlation between neighbouring pixels.
 
-For two intensities a and b of one surface, (a − b)² / 4ab is (1 − ρ) v / (1 − v), where ρ is
-their correlation and v ~ Beta(½, looks). One quantile of it, followed over the distance between
-the two pixels, tells the speckle (which levels off at once) from the scene (which keeps growing).
+The *contrast* of two intensities a and b is (a − b)² / 4ab. If both have the same mean and S looks,
+and their correlation is ρ, the contrast is distributed as
+
+    (1 − ρ) v / (1 − v),    where v ~ Beta(½, S).
+
+A quantile of the contrast, as a function of the lag between the two pixels, is a robust variogram.
+The speckle's part of it reaches a constant *sill* within a few pixels, while the scene's part keeps
+growing. The sill gives S, and the shortfall at lag 1 gives ρ.
+
+Arrays have their channels along the first axis.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,117 +24,192 @@ from .._util.messages import IMAGE_NAME, Message, format_message, format_setting
 if TYPE_CHECKING:
     from ..noise.speckle import Speckle
 
-_QUANTILE = 0.8  # high enough to be steady, and under the share of pairs that straddle an edge
-_TAIL = 0.985  # the same for the wildest neighbours
-_LAGS = (1, 2, 3, 5)
-_FEWEST_PAIRS = 400  # which give the looks to about 10%
-_LOOKS = np.geomspace(0.2, 1e5, 200)
-_TEXTURE_SIDES = 5, 15, 31  # Texture lies between the first two scales, summed over the third.
-_MIN_CONCAVITY = 0.05  # of the contrast over the lags: less is the scene's, not a correlation
-_MOST_CORRELATION = 0.85  # Above this the contrast has not levelled off by the last lags.
-_CLEARLY_LESS = 0.85  # of the looks in use, for the tail to count as long
-# Fine texture passes for speckle, so it is easier to measure too few looks than too many.
-_FITTING = 0.4, 2
+# Where a comment gives no derivation, the value is a judgement.
+
+# The quantile of the contrast. It is high enough to have a small sampling error, and low enough to
+# ignore the pairs that straddle an edge.
+_QUANTILE = 0.8
+# The quantile that measures the tail of the distribution.
+_TAIL_QUANTILE = 0.985
+# The fewest pairs of pixels for an estimate. So many give the looks to about 10%.
+_MIN_PAIRS = 400
+# The fewest pairs for an estimate from the tail.
+_MIN_TAIL_PAIRS = 10 * _MIN_PAIRS
+# The numbers of looks at which the quantile is tabulated, in order to invert it.
+_TABULATED_LOOKS = np.geomspace(0.2, 1e5, 200)
+
+# With fewer pixels than this, all are used, and not only the flatter half.
+_MIN_PIXELS_TO_SELECT = 20 * _MIN_PAIRS
+# Texture is the difference between two box filters of the log intensity. Its square is averaged
+# over a third box. These are their sides in pixels.
+_FINE_SIDE, _COARSE_SIDE, _AVERAGING_SIDE = 5, 15, 31
+
+# The speckle counts as correlated if the variogram's relative concavity exceeds both the first
+# value and the second divided by √pairs. A smaller concavity comes from the scene or from chance.
+_MIN_CONCAVITY = 0.05
+_CONCAVITY_SIGNIFICANCE = 10
+# If looks are stated, the contrast at lag 1 must also be below this fraction of what they predict.
+_MAX_CORRELATED_CONTRAST = 0.95
+# With a higher correlation than this, the variogram has not reached its sill by lag 3.
+_MAX_CORRELATION = 0.85
+
+# The tail counts as heavy if it implies less than this fraction of the looks in use.
+_HEAVY_TAIL_RATIO = 0.85
+# The ratios of measured to stated looks that draw no warning. Fine texture resembles speckle, so
+# measuring too few looks is more likely than measuring too many.
+_MIN_LOOKS_RATIO, _MAX_LOOKS_RATIO = 0.4, 2
 
 
-def _expected(looks: Array | float, quantile: float = _QUANTILE) -> Array:
-    from scipy.special import betaincinv
+class SpeckleEstimate(NamedTuple):
+    """The measured properties of speckle."""
 
-    share = betaincinv(0.5, looks, quantile)
-    return share / (1 - share)
-
-
-def _flat_half(values: Array, usable: Array) -> Array:
-    """Mark the flatter half of the scene, judging each pixel by a wide area around it."""
-    usable = usable & (values > 0)
-    if usable.sum() < 20 * _FEWEST_PAIRS:
-        return usable
-    logs = np.log(np.where(usable, values, 1), dtype=float).astype(np.float32)
-
-    def mean(image: Array, side: int) -> Array:
-        cover = separable_filter(usable.astype(np.float32), np.ones(side))
-        return separable_filter(image * usable, np.ones(side)) / np.maximum(cover, 1)
-
-    fine, coarse, wide = _TEXTURE_SIDES
-    roughness = mean((mean(logs, fine) - mean(logs, coarse)) ** 2, wide)
-    return usable & (roughness <= np.median(roughness[usable]))
+    looks: float | None  # None if no two neighbours differ
+    correlation: tuple[float, ...]  # between neighbours, along each spatial axis
 
 
-def _contrasts(
-    values: Array, flat: Array, axis: int, quantile: float = _QUANTILE
-) -> tuple[Array, int]:
-    """Return the quantile at each lag along an axis, and the number of pairs behind it."""
-    values, flat = np.moveaxis(values, axis, 0), np.moveaxis(flat, axis, 0)
-    found, fewest = np.full(len(_LAGS), np.nan), 0
-    for n, lag in enumerate(_LAGS):
-        both = flat[lag:] & flat[:-lag]
-        fewest = int(both.sum())
-        if fewest:
-            ratio = values[lag:][both].astype(float) / values[:-lag][both]
-            found[n] = np.quantile((ratio - 1) ** 2 / (4 * ratio), quantile)
-    return found, fewest
+class _Variogram(NamedTuple):
+    """A quantile of the contrast at several lags along one axis. It is NaN without any pair."""
+
+    lag_1: float
+    lag_2: float
+    lag_3: float
+    lag_5: float
+    pairs: int  # the number of pairs at the longest lag
 
 
-def measure_speckle(
-    values: Array, usable: Array, stated: float | None
-) -> tuple[float | None, tuple[float, ...]]:
-    """Return the looks (None if no two neighbours differ) and the correlation along each axis."""
-    flat = _flat_half(values, usable)
-    levels, correlations = [], []
-    for axis in range(1, values.ndim):
-        (first, second, third, fifth), pairs = _contrasts(values, flat, axis)
-        level, correlation = first, 0.0
-        if pairs >= _FEWEST_PAIRS and first > 0:
-            bend = (2 * second - first - third) / third
-            closer_than_white = stated is None or first < 0.95 * _expected(stated)
-            if bend > max(_MIN_CONCAVITY, 10 / np.sqrt(pairs)) and closer_than_white:
-                slope = np.clip((fifth - third) / 2, 0, first / 2)
-                level = max(third - 3 * slope, first)
-                correlation = min(1 - (first - slope) / level, _MOST_CORRELATION)
-            else:
-                level = first - np.clip(second - first, 0, first) / 2
-        if level > 0:
-            levels.append(level)
-        correlations.append(float(correlation))
-    if not levels:
-        return None, tuple(correlations)
-    return _looks_for(float(np.mean(levels))), tuple(round(c, 2) for c in correlations)
-
-
-def _looks_for(contrast: float, quantile: float = _QUANTILE) -> float:
-    logs = np.interp(-np.log(contrast), -np.log(_expected(_LOOKS, quantile)), np.log(_LOOKS))
-    return float(f"{np.exp(logs):.3g}")
-
-
-def looks_from_tail(values: Array, usable: Array, stated: float) -> float | None:
-    """Return the looks that would explain the wildest neighbours, if well under those in use."""
-    usable, axis = usable & (values > 0), 1 + int(np.argmax(values.shape[1:]))
-    (first, second, *_), pairs = _contrasts(values, usable, axis, _TAIL)
-    if pairs < 10 * _FEWEST_PAIRS or first == 0:
-        return None
-    looks = _looks_for(first - np.clip(second - first, 0, first) / 2, _TAIL)
-    return looks if looks < _CLEARLY_LESS * stated else None
+class _VariogramFit(NamedTuple):
+    sill: float  # the contrast of two independent pixels with the same mean
+    correlation: float
 
 
 def estimate_or_check_looks(
     noise: "Speckle", values: Array, usable: Array
 ) -> tuple["Speckle", tuple[float, ...]]:
-    """Fill in the looks, or warn if those given plainly do not fit. Also return the correlation."""
+    """Return the noise model with its looks, and the correlation along each axis.
+
+    Looks that were not stated are estimated. Stated looks are kept, with a warning if they clearly
+    do not fit.
+    """
     looks, correlation = measure_speckle(values, usable, noise.looks)
     if noise.looks is None:
         return replace(noise, looks=looks or 1.0), correlation
-    if (
-        looks
-        and usable.sum() >= _FEWEST_PAIRS
-        and not _FITTING[0] < looks / noise.looks < _FITTING[1]
-    ):
+    if looks is None or usable.sum() < _MIN_PAIRS:
+        return noise, correlation
+    if not _MIN_LOOKS_RATIO < looks / noise.looks < _MAX_LOOKS_RATIO:
         text = (
             "The variance of {} does not fit speckle with {}: its flattest parts have about {:g} "
             "looks. Check that {} is right, or leave {} out to have it estimated."
         )
-        given, scale = format_settings(looks=noise.looks), format_settings(scale=noise.scale)
-        warn(
-            format_message(text, IMAGE_NAME, given, looks, scale, Message("looks", "--looks")),
-            NoiseModelWarning,
-        )
+        stated, scale = format_settings(looks=noise.looks), format_settings(scale=noise.scale)
+        argument = Message("looks", "--looks")
+        warn(format_message(text, IMAGE_NAME, stated, looks, scale, argument), NoiseModelWarning)
     return noise, correlation
+
+
+def measure_speckle(values: Array, usable: Array, stated: float | None) -> SpeckleEstimate:
+    """Estimate the looks and the correlation from the flatter half of the scene.
+
+    `stated` is the number of looks that the user gave, if any.
+    """
+    flat = _flatter_half(values, usable)
+    fits = [
+        _fit_variogram(_variogram(values, flat, axis, _QUANTILE), stated)
+        for axis in range(1, values.ndim)
+    ]
+    sills = [fit.sill for fit in fits if fit.sill > 0]
+    looks = _looks_from_contrast(float(np.mean(sills)), _QUANTILE) if sills else None
+    return SpeckleEstimate(looks, tuple(round(fit.correlation, 2) for fit in fits))
+
+
+def looks_from_tail(values: Array, usable: Array, stated: float) -> float | None:
+    """Return the looks that explain the largest contrasts, if clearly fewer than those `stated`."""
+    longest_axis = 1 + int(np.argmax(values.shape[1:]))
+    variogram = _variogram(values, usable & (values > 0), longest_axis, _TAIL_QUANTILE)
+    if variogram.pairs < _MIN_TAIL_PAIRS or variogram.lag_1 == 0:
+        return None
+    looks = _looks_from_contrast(_uncorrelated_sill(variogram), _TAIL_QUANTILE)
+    return looks if looks < _HEAVY_TAIL_RATIO * stated else None
+
+
+def _flatter_half(values: Array, usable: Array) -> Array:
+    """Return a mask of the half of the positive pixels that has the least texture around it.
+
+    The texture is averaged over a wide area, so that the choice hardly depends on a pixel's own
+    speckle.
+    """
+    usable = usable & (values > 0)
+    if usable.sum() < _MIN_PIXELS_TO_SELECT:
+        return usable
+    logs = np.log(np.where(usable, values, 1), dtype=float).astype(np.float32)
+
+    def box_mean(image: Array, side: int) -> Array:
+        count = separable_filter(usable.astype(np.float32), np.ones(side))
+        return separable_filter(image * usable, np.ones(side)) / np.maximum(count, 1)
+
+    band_pass = box_mean(logs, _FINE_SIDE) - box_mean(logs, _COARSE_SIDE)
+    texture = box_mean(band_pass**2, _AVERAGING_SIDE)
+    return usable & (texture <= np.median(texture[usable]))
+
+
+def _variogram(values: Array, usable: Array, axis: int, quantile: float) -> _Variogram:
+    """Measure a quantile of the contrast between pairs of usable pixels along one axis."""
+    values, usable = np.moveaxis(values, axis, 0), np.moveaxis(usable, axis, 0)
+
+    def at_lag(lag: int) -> float:
+        both = usable[lag:] & usable[:-lag]
+        if not both.any():
+            return np.nan
+        ratio = values[lag:][both].astype(float) / values[:-lag][both]
+        return np.quantile((ratio - 1) ** 2 / (4 * ratio), quantile)
+
+    pairs = int(np.count_nonzero(usable[5:] & usable[:-5]))
+    return _Variogram(at_lag(1), at_lag(2), at_lag(3), at_lag(5), pairs)
+
+
+def _fit_variogram(variogram: _Variogram, stated_looks: float | None) -> _VariogramFit:
+    """Fit the model γ(lag) = sill · (1 − ρ(lag)) + slope · lag, where the slope is the scene's.
+
+    Correlated speckle makes the variogram γ concave. Its ρ is taken to vanish from lag 3 on, so
+    lags 3 and 5 give the slope and the sill, and lag 1 then gives the correlation of neighbours.
+    """
+    lag_1, lag_2, lag_3, lag_5, pairs = variogram
+    if pairs < _MIN_PAIRS or not lag_1 > 0:
+        return _VariogramFit(sill=lag_1, correlation=0.0)
+
+    concavity = (2 * lag_2 - lag_1 - lag_3) / lag_3
+    is_correlated = concavity > max(_MIN_CONCAVITY, _CONCAVITY_SIGNIFICANCE / np.sqrt(pairs))
+    if is_correlated and stated_looks is not None:
+        predicted = _contrast_from_looks(stated_looks, _QUANTILE)
+        is_correlated = bool(lag_1 < _MAX_CORRELATED_CONTRAST * predicted)
+    if not is_correlated:
+        return _VariogramFit(sill=_uncorrelated_sill(variogram), correlation=0.0)
+
+    slope = np.clip((lag_5 - lag_3) / 2, 0, lag_1 / 2)
+    sill = max(lag_3 - 3 * slope, lag_1)
+    return _VariogramFit(sill, correlation=float(min(1 - (lag_1 - slope) / sill, _MAX_CORRELATION)))
+
+
+def _uncorrelated_sill(variogram: _Variogram) -> float:
+    """Return the contrast at lag 1 without the scene's part, for uncorrelated speckle.
+
+    That part equals the increase from lag 1 to lag 2 in a rough scene, and a third of it in a
+    smooth one. This takes half of the increase.
+    """
+    increase = np.clip(variogram.lag_2 - variogram.lag_1, 0, variogram.lag_1)
+    return variogram.lag_1 - increase / 2
+
+
+def _contrast_from_looks(looks: Array | float, quantile: float) -> Array:
+    """Return a quantile of the contrast v / (1 − v) of two independent pixels."""
+    from scipy.special import betaincinv
+
+    v = betaincinv(0.5, looks, quantile)
+    return v / (1 - v)
+
+
+def _looks_from_contrast(contrast: float, quantile: float) -> float:
+    """Invert `_contrast_from_looks` by interpolation, and round to three significant digits."""
+    tabulated = _contrast_from_looks(_TABULATED_LOOKS, quantile)
+    # The contrast falls as the looks grow, and `interp` needs increasing nodes.
+    log_looks = np.interp(-np.log(contrast), -np.log(tabulated), np.log(_TABULATED_LOOKS))
+    return float(f"{np.exp(log_looks):.3g}")
