@@ -1,4 +1,4 @@
-"""Compile kernels with Numba: cached where possible, and never silently slow."""
+"""Compile kernels with Numba, cache them where possible, and tell the user when it compiles."""
 
 import logging
 import os
@@ -10,24 +10,24 @@ from typing import Any
 import numba
 from numba.core import event
 
-# fastmath is safe because invalid pixels are dealt with before any kernel runs.
-# Inlining leaves one copy of each callee. With two, the process that compiled them would round
-# differently from those that load the cache.
+# fastmath assumes that there is no NaN, which holds because invalid pixels are replaced before any
+# kernel runs. Without forced inlining a callee is compiled twice, with different optimisations, and
+# the process that compiled it would round differently from those that load the cache.
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "forceinline": True}
-# For a kernel that allocates nothing and is called by kernels alone: it then counts no
-# references in inner loops, and compiles faster.
+# The options for a kernel that allocates nothing and is called only by other kernels. They remove
+# reference counting from inner loops, and shorten the compilation.
 INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-class _Notice(event.Listener):
-    """Say once why the first call takes seconds."""
+class _CompilationNotice(event.Listener):
+    """Log one message that explains why the first call takes several seconds."""
 
-    said = False
+    has_logged = False
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("reparamlib."):
-            self.said = True
+        if not self.has_logged and module.startswith("reparamlib."):
+            self.has_logged = True
             logging.getLogger("reparamlib").warning(
                 "reparamlib is compiling its kernels for this machine. "
                 "This takes a few seconds, and the result is kept for next time."
@@ -37,11 +37,11 @@ class _Notice(event.Listener):
         pass
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _CompilationNotice())
 
 
-def _private_cache() -> str:
-    """Return a temporary folder that only this user can write: a cache holds code."""
+def _private_cache_folder() -> str:
+    """Return a temporary folder that only this user can write to, because a cache holds code."""
     user = os.getuid() if hasattr(os, "getuid") else None
     folder = os.path.join(tempfile.gettempdir(), f"reparamlib-kernels-{user}")
     os.makedirs(folder, mode=0o700, exist_ok=True)
@@ -51,7 +51,7 @@ def _private_cache() -> str:
     return folder
 
 
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _compile_with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     compiled = numba.njit(function, cache=True, **options)
     if cache := getattr(compiled, "_cache", None):
         # On a full disk Numba would raise, though the kernel is compiled and could run.
@@ -60,18 +60,22 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile `function` without the GIL. Keep its callees in its file: the cache sees no other."""
+    """Decorate a function so that Numba compiles it, releases the GIL and caches the result.
+
+    `options` are passed to `numba.njit`. Numba's cache notices changes only to the file that
+    defines a kernel, so keep the kernels that it calls in the same file.
+    """
     if function is None:
-        return lambda later: kernel(later, **options)
+        return lambda decorated: kernel(decorated, **options)
     options = _OPTIONS | options
     try:
-        return _cached(function, options)
+        return _compile_with_cache(function, options)
     except RuntimeError:  # Neither the package's folder nor the home folder is writable.
-        chosen = numba.config.CACHE_DIR
+        configured_folder = numba.config.CACHE_DIR
     try:
-        numba.config.CACHE_DIR = _private_cache()
-        return _cached(function, options)
+        numba.config.CACHE_DIR = _private_cache_folder()
+        return _compile_with_cache(function, options)
     except (RuntimeError, OSError):
         return numba.njit(function, **options)
     finally:
-        numba.config.CACHE_DIR = chosen
+        numba.config.CACHE_DIR = configured_folder

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of noise or images: checks, messages, filters and threads."""
+"""General helpers: argument checks, messages, array containers, filters, threads and Dask."""

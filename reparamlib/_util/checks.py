@@ -28,7 +28,7 @@ class DataWarning(UserWarning):
 
 
 class NoiseModelWarning(DataWarning):
-    """The data plainly do not fit the stated noise model."""
+    """The data clearly do not fit the stated noise model."""
 
 
 class NoValidPixel(ValueError):
@@ -36,7 +36,7 @@ class NoValidPixel(ValueError):
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    """Warn, pointing at the caller's line outside this package."""
+    """Issue a warning that is attributed to the nearest caller outside this package."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
@@ -72,7 +72,7 @@ def finite_number(name: str, value: Any) -> float:
 
 
 def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
-    """Return `value` as a float above zero, or at least zero."""
+    """Return `value` as a positive float. Zero is accepted only if `or_zero` is true."""
     checked = finite_number(name, value)
     if checked < 0 or (checked == 0 and not or_zero):
         bound = "zero or positive" if or_zero else "positive"
@@ -89,7 +89,7 @@ def positive_integer(name: str, value: Any) -> int:
 
 
 def check_instance(name: str, value: Any, kind: type, example: str) -> None:
-    """Refuse a `value` that is no instance of `kind`."""
+    """Raise a TypeError that names an `example` if `value` is not an instance of `kind`."""
     if not isinstance(value, kind):
         given = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
         raise TypeError(f"{name} must be a {kind.__name__} such as {example}, not {given}.")

@@ -1,4 +1,4 @@
-"""The connection to a Dask scheduler, and drawing results from it in order."""
+"""Connect to a Dask scheduler, and fetch the blocks of an array in order."""
 
 import time
 from collections import deque
@@ -10,8 +10,18 @@ from typing import Any
 from .checks import captured_log
 from .optional import require
 
-GONE = "The scheduler has gone. Start it, and run again."
-PATIENCE = 120.0  # seconds for which a cluster may have no worker, as while one restarts
+_SCHEDULER_LOST = "The scheduler has gone. Start it, and run again."
+
+# These values are judgements.
+
+# The seconds for which a cluster may have no worker, which is enough for one to restart.
+NO_WORKER_TIMEOUT = 120.0
+# The seconds between two checks that the cluster still has a worker.
+_POLL_INTERVAL = 5
+# The number of blocks per thread that are submitted ahead, locally and on a cluster. More keep the
+# threads busier, but hold more results in memory.
+_LOCAL_BLOCKS_PER_THREAD = 4
+_CLUSTER_BLOCKS_PER_THREAD = 2
 
 
 @contextmanager
@@ -36,7 +46,7 @@ def connect(address: str | None, timeout: float = 10.0) -> Iterator[Any]:
         raise ValueError(
             f"{address!r} is not a scheduler's address, which looks like tcp://HOST:8786."
         ) from error
-    # The client would print tracebacks of what we report in one line.
+    # The client would print tracebacks for errors that are reported here in one line.
     with captured_log("distributed.client"), client:
         try:
             client.wait_for_workers(1, timeout=timeout)
@@ -56,16 +66,20 @@ def connect(address: str | None, timeout: float = 10.0) -> Iterator[Any]:
         except Exception as error:
             if client.status == "running":
                 raise
-            raise ConnectionError(GONE) from error
+            raise ConnectionError(_SCHEDULER_LOST) from error
 
 
 def compute_in_order(
     array: Any, groups: Iterable[list[tuple[int, ...]]], progress: Callable[[int], object]
 ) -> Iterator[list[Any]]:
-    """Yield the blocks of a Dask array, a group at a time, on the scheduler that is in use."""
+    """Compute the blocks of a Dask array on the current scheduler, and yield them group by group.
+
+    Each of `groups` lists the indices of some blocks. `progress` is called with the number of
+    values in each block that is finished.
+    """
     dask = require("dask", "Streaming")
-    # Optimized once for all groups. Fused group by group, one key would stand for different
-    # tasks, which corrupts a scheduler's state.
+    # The graph is optimised once for all groups. If tasks were fused separately for each group, one
+    # key could stand for different tasks, which corrupts a scheduler's state.
     (array,) = dask.optimize(array)
     graph = dict(array.__dask_graph__())
     get = dask.base.get_scheduler(collections=[array])
@@ -102,7 +116,7 @@ def _on_threads(
 
     for first in groups:
         batch, keys = [first], list(first)
-        while len(keys) < 4 * threads and (group := next(groups, None)):
+        while len(keys) < _LOCAL_BLOCKS_PER_THREAD * threads and (group := next(groups, None)):
             batch.append(group)
             keys += group
         with require("dask.callbacks", "Streaming").Callback(posttask=count):
@@ -114,10 +128,10 @@ def _on_threads(
 def _on_cluster(
     client: Any, groups: Iterator[list[Any]], progress: Callable[[int], object]
 ) -> Iterator[list[Any]]:
-    """Keep later groups of futures at work while the first is fetched and written."""
+    """Keep later groups of futures running while the first group is fetched and written."""
     pending: deque[list[Any]] = deque()
     while True:
-        ahead = 2 * max(1, sum(client.nthreads().values()))
+        ahead = _CLUSTER_BLOCKS_PER_THREAD * max(1, sum(client.nthreads().values()))
         while sum(map(len, list(pending)[1:])) < ahead and (group := next(groups, None)):
             pending.append(group)
         if not pending:
@@ -130,19 +144,20 @@ def _on_cluster(
 
 
 def _result(client: Any, future: Any) -> Any:
-    """Wait for a result, but not for ever on a cluster that has gone."""
+    """Wait for a result, and raise a ConnectionError if the cluster can no longer deliver it."""
     distributed = require("distributed", "Running on a cluster")
-    manned = time.monotonic()
+    last_seen_worker = time.monotonic()
     while True:
         try:
-            distributed.wait([future], timeout=min(5, PATIENCE))
+            distributed.wait([future], timeout=min(_POLL_INTERVAL, NO_WORKER_TIMEOUT))
             return future.result()
         except TimeoutError:
             if client.nthreads():
-                manned = time.monotonic()
-            elif time.monotonic() - manned > PATIENCE:
+                last_seen_worker = time.monotonic()
+            elif time.monotonic() - last_seen_worker > NO_WORKER_TIMEOUT:
                 raise ConnectionError(
-                    f"The cluster has had no worker for {PATIENCE:g} s. Start some, and run again."
+                    f"The cluster has had no worker for {NO_WORKER_TIMEOUT:g} s. "
+                    "Start some, and run again."
                 ) from None
         except distributed.KilledWorker as error:
             raise ConnectionError(
@@ -150,4 +165,4 @@ def _result(client: Any, future: Any) -> Any:
                 "Give each more memory or fewer threads, or use a smaller --tile."
             ) from error
         except CancelledError as error:
-            raise ConnectionError(GONE) from error
+            raise ConnectionError(_SCHEDULER_LOST) from error

@@ -1,6 +1,6 @@
 """Read the values and the missing pixels of an array from any library.
 
-Containers are told by what they offer, so that none of their libraries is imported.
+Containers are recognised by their attributes, so that none of their libraries has to be imported.
 """
 
 import base64
@@ -10,14 +10,20 @@ from typing import Any
 
 import numpy as np
 
+# The attributes that mark missing values, in the CF conventions and in rioxarray.
 FILLS = "_FillValue", "missing_value", "nodata", "nodatavals"
 RANGES = "valid_range", "valid_min", "valid_max"
-DIMENSIONS = "_ARRAY_DIMENSIONS"  # where xarray names the axes in Zarr's format 2
+DIMENSIONS = "_ARRAY_DIMENSIONS"  # the attribute in which xarray names the axes in Zarr's format 2
+
+# The largest float32 is a common fill value, and many tools print only six of its digits. So a fill
+# value above this magnitude is matched with this relative tolerance.
+_HUGE_FILL = 1e30
+_HUGE_FILL_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
 class Missing:
-    """The stored values that mean no data: some flags, and all outside a range."""
+    """The stored values that mean no data: the `flags`, and all values outside [low, high]."""
 
     flags: tuple[float, ...] = ()
     low: float = -np.inf
@@ -25,7 +31,7 @@ class Missing:
 
     @classmethod
     def stated(cls, array: Any) -> "Missing | None":
-        """Read an array's attributes, as the CF conventions and rioxarray write them."""
+        """Return the missing values that an array's attributes declare, or None if they do not."""
         found = attributes(array)
         if DIMENSIONS in found:
             found.setdefault("_FillValue", getattr(array, "fill_value", None))
@@ -36,20 +42,21 @@ class Missing:
         return None if (stated := cls(flags, low, high)) == cls() else stated
 
     def __call__(self, values: Any) -> Any:
-        """Mask them."""
+        """Return `values` as a masked array in which the missing values are masked."""
         plain = np.ma.getdata(values)
         with np.errstate(over="ignore"):
             bad = (plain.real < self.low) | (plain.real > self.high)
             for flag in self.flags:
-                # The largest float32 is a usual flag, and tools print only six of its digits.
-                vast = 1e30 < abs(flag) < np.inf
-                bad |= np.isclose(plain, np.float64(flag), rtol=1e-5) if vast else plain == flag
+                if _HUGE_FILL < abs(flag) < np.inf:
+                    bad |= np.isclose(plain, np.float64(flag), rtol=_HUGE_FILL_TOLERANCE)
+                else:
+                    bad |= plain == flag
         return np.ma.masked_array(values, bad)
 
 
 @dataclass(frozen=True)
-class _Marked:
-    """An array on disk, masked as it is read."""
+class _MaskedOnRead:
+    """An array on disk whose missing values are masked as each window is read."""
 
     array: Any
     missing: Missing
@@ -62,7 +69,8 @@ class _Marked:
 
 
 def _numbers(stated: Any) -> list[float]:
-    if isinstance(stated, str):  # xarray encodes a float so in Zarr's format 3
+    """Return the numbers in an attribute, which may be a scalar or a sequence. NaN is dropped."""
+    if isinstance(stated, str):  # In Zarr's format 3, xarray encodes a float in base 64.
         stated = np.frombuffer(base64.b64decode(stated), "<f8") if "=" in stated else None
     numbers = np.ravel(stated).tolist()
     return [n for n in numbers if isinstance(n, int | float) and not np.isnan(n)]
@@ -75,31 +83,35 @@ def attributes(array: Any) -> dict[str, Any]:
 
 
 def is_dask(array: Any) -> bool:
-    """Tell a Dask array from whatever else, a container of one included."""
+    """Return whether this is a Dask array itself, and not a container that holds one."""
     return hasattr(array, "_meta") and hasattr(array, "map_blocks")
 
 
 def is_picture(y: Any) -> bool:
-    """Tell whether `y` is a `Picture`, which names its axes in a string."""
+    """Return whether `y` is a `Picture`, which names its axes in a string."""
     return isinstance(getattr(y, "axes", None), str)
 
 
 def unwrap(y: Any) -> Any:
-    """Return a NumPy array, or one that is still to be read by windows. Either may be masked."""
+    """Return the array inside any container, with the container's missing values masked.
+
+    The result is a NumPy array, or a lazy array that has not been read yet.
+    """
     if type(y) is np.ndarray or isinstance(y, np.ma.MaskedArray | np.memmap) or is_dask(y):
         return y
     if isinstance(y, list | tuple):
         return _stacked(y)
-    if hasattr(y, "shape") and hasattr(y, "chunks"):
-        array = y.data if hasattr(y, "dims") and hasattr(y, "dask") and y.chunks else y
+    if hasattr(y, "shape") and hasattr(y, "chunks"):  # xarray, Zarr or h5py
+        is_lazy_xarray = hasattr(y, "dims") and hasattr(y, "dask") and y.chunks
+        array = y.data if is_lazy_xarray else y
         if not (missing := Missing.stated(y)):
             return array
         if is_dask(array):
             return array.map_blocks(missing, meta=np.ma.masked_array(array._meta))
-        return _Marked(array, missing, array.shape, array.dtype)
+        return _MaskedOnRead(array, missing, array.shape, array.dtype)
     if is_picture(y):
         return unwrap(y.data)
-    if any(hasattr(y, name) for name in ("unmasked", "uncertainty", "is_image")):  # astropy's
+    if any(hasattr(y, name) for name in ("unmasked", "uncertainty", "is_image")):  # astropy
         values = in_memory(y.unmasked if hasattr(y, "unmasked") else y.data)
         mask = np.asarray(getattr(y, "mask", None), bool)
         return np.ma.masked_array(values, np.broadcast_to(mask, values.shape))
@@ -108,6 +120,7 @@ def unwrap(y: Any) -> Any:
 
 
 def _stacked(rows: Sequence[Any]) -> Any:
+    """Return a list or a tuple as one array, keeping the masks of its items."""
     if rows and not np.isscalar(rows[0]):
         rows = [in_memory(row) for row in rows]
     try:
@@ -117,7 +130,7 @@ def _stacked(rows: Sequence[Any]) -> Any:
 
 
 def in_memory(y: Any) -> np.ndarray:
-    """Return a NumPy array, which may be masked."""
+    """Read any container into a NumPy array, which may be masked."""
     if isinstance(values := unwrap(y), np.ndarray):
         return values
     whole = (slice(None),) * len(values.shape)
@@ -137,7 +150,7 @@ def with_nan(y: Any) -> np.ndarray:
 
 
 def packing(y: Any) -> tuple[Any, Any] | None:
-    """Return any scale and offset that give physical values. Both broadcast against `y`."""
+    """Return the scale and offset that unpack `y`, or None. Both broadcast against `y`."""
     if is_picture(y):
         return y.metadata.get("packing")
     found = attributes(y)

@@ -1,8 +1,9 @@
-"""Libraries that only some features need."""
+"""Import the libraries that only some features need."""
 
 import importlib
 from types import ModuleType
 
+# The extra of this package that installs each library.
 EXTRAS = {
     "astropy": "files",
     "imagecodecs": "files",

@@ -4,14 +4,17 @@
 def reset_derived_members(cls: type, defaults: type, defining: str, derived: str) -> None:
     """Reset each `derived` member to its default if `cls` redefines what it was derived from.
 
-    Both lists are names with spaces between. A member is kept if it comes from a class at least
-    as near as that of every `defining` one.
+    For example, a subclass of `Exp` that redefines `__call__` must not inherit `Exp.derivative`. It
+    gets the finite differences of the base class `defaults` instead.
+
+    `defining` and `derived` are lists of names, separated by spaces. A derived member is kept
+    unless some defining member comes earlier in the method resolution order.
     """
 
-    def distance(name: str) -> int:
+    def mro_index(name: str) -> int:
         return next(n for n, base in enumerate(cls.__mro__) if name in vars(base))
 
-    nearest = min(map(distance, defining.split()))
+    earliest = min(map(mro_index, defining.split()))
     for name in derived.split():
-        if nearest < distance(name) < cls.__mro__.index(defaults):
+        if earliest < mro_index(name) < cls.__mro__.index(defaults):
             setattr(cls, name, vars(defaults)[name])

@@ -13,7 +13,7 @@ Outcome = TypeVar("Outcome")
 
 
 def thread_count(threads: int | None) -> int:
-    """Return `threads`, or else REPARAMLIB_THREADS, or else the cores that we may use."""
+    """Return `threads`, or else REPARAMLIB_THREADS, or else the number of usable cores."""
     if threads is not None:
         return positive_integer("threads", threads)
     if setting := os.environ.get("REPARAMLIB_THREADS", "").strip():
@@ -25,16 +25,20 @@ def thread_count(threads: int | None) -> int:
 
 @cache
 def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """Return the helpers of callers who may use so many threads. A forked child has none yet."""
+    """Return the pool of workers that, with the calling thread, make up `threads` threads.
+
+    The process ID is part of the cache key, because a forked child does not inherit the threads.
+    """
     return ThreadPoolExecutor(threads - 1, "reparamlib")
 
 
 def parallel_map(
     work: Callable[[Item], Outcome], items: Sequence[Item], threads: int
 ) -> list[Outcome]:
-    """Return `work` of every item, done on up to `threads` threads, the caller's among them.
+    """Return [work(item) for item in items], using up to `threads` threads including the caller's.
 
-    Calls may nest: a helper that runs out of outer items joins in.
+    Calls may be nested without deadlock: the caller works through the items itself, and waits only
+    for workers that have already started.
     """
     waiting = enumerate(items)  # Taking the next item of a list is atomic.
     outcomes: dict[int, Outcome] = {}
@@ -43,10 +47,10 @@ def parallel_map(
         for number, item in waiting:
             outcomes[number] = work(item)
 
-    helpers = min(threads, len(items)) - 1
-    others = [_pool(os.getpid(), threads).submit(drain) for _ in range(helpers)]
+    workers = min(threads, len(items)) - 1
+    futures = [_pool(os.getpid(), threads).submit(drain) for _ in range(workers)]
     drain()
-    for other in others:
-        if not other.cancel():
-            other.result()
+    for future in futures:
+        if not future.cancel():
+            future.result()
     return [outcomes[number] for number in range(len(items))]

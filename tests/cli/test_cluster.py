@@ -85,7 +85,7 @@ def test_no_workers_get_a_plain_error():
 
 
 def test_a_cluster_that_lost_all_workers_is_not_waited_on_for_ever(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster_module, "PATIENCE", 0.2)
+    monkeypatch.setattr(cluster_module, "NO_WORKER_TIMEOUT", 0.2)
     with (
         LocalCluster(n_workers=0, **LOCAL) as cluster,
         Client(cluster),
