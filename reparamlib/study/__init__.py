@@ -1,7 +1,7 @@
-"""The paper's experiments: empirical risk, the best method, and what accuracy costs.
+"""The paper's experiments: empirical risk, the best method, and the tradeoff with solver time.
 
 `empirical_risk` measures a few methods in memory. `run_study` runs every experiment into a
-folder, as `reparamlib study` does, and `read_results` reads one.
+folder, as `reparamlib study` does, and `read_results` reads such a folder.
 """
 
 from .images import bundled_images

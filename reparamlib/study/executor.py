@@ -1,4 +1,4 @@
-"""Running a study's jobs on Dask: this machine's threads, or a cluster."""
+"""Run a study's jobs with Dask, on this machine's threads or on a cluster."""
 
 import threading
 import time
@@ -15,9 +15,9 @@ Outcome = dict[str, Any]
 def execute(
     jobs: Sequence[Job], finished: Callable[[Job, Outcome], None], client: Any, workers: int
 ) -> None:
-    """Run the jobs, about in their order, and call `finished` here as each one ends.
+    """Run the jobs roughly in order, and call `finished` in this thread as each one ends.
 
-    With no `client` of a Dask cluster they run on `workers` local threads.
+    If `client` is None, the jobs run on `workers` local threads instead of a cluster.
     """
     if not jobs:
         return
@@ -53,9 +53,10 @@ def _on_threads(
         finished(jobs[key[1]], outcome)
 
     graph = {("job", i): (lambda job=job: _timed(job, checkpoint),) for i, job in enumerate(jobs)}
+    callbacks = (None, None, None, posttask, None)  # start, start_state, pretask, posttask, finish
     with ThreadPoolExecutor(workers) as pool:
         try:
-            threaded.get(graph, list(graph), pool=pool, callbacks=[(*[None] * 3, posttask, None)])
+            threaded.get(graph, list(graph), pool=pool, callbacks=[callbacks])
         finally:
             # After Ctrl-C or an error, running jobs end at their next solve.
             stop.set()

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-# In scikit-image's own package, so nothing is downloaded; all CC0 or in the public domain.
+# These ship with scikit-image, so nothing is downloaded. All are CC0 or in the public domain.
 BUNDLED = ("astronaut", "brick", "camera", "cell", "chelsea", "coffee", "gravel", "rocket")
+# The weights of red, green and blue in grey, as in scikit-image's `rgb2gray`.
 LUMINANCE = (0.2125, 0.7154, 0.0721)
-# The label of the tables' last rows, which no image may take.
+# The label of the tables' last rows, which no image may have as its name.
 AVERAGE = "average"
 
 
@@ -55,7 +56,7 @@ def folder_images(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
     images = {}
     for path in paths:
         with warnings.catch_warnings():
-            # Compression spoils real noise, but here the picture is the truth.
+            # JPEG compression distorts noise, but these images are the noise-free truth.
             warnings.filterwarnings("ignore", message=".*JPEG")
             picture = read_image(path)
         if picture.mask is not None and not np.all(picture.mask):
@@ -66,8 +67,8 @@ def folder_images(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
     return images
 
 
-def checked(image: ArrayLike, name: str = "The image") -> np.ndarray:
-    """Return a clean image as float64, or say why it cannot serve as the truth."""
+def validate_image(image: ArrayLike, name: str = "The image") -> np.ndarray:
+    """Return a clean image as float64, or raise an error if it cannot serve as the ground truth."""
     if np.iscomplexobj(image):
         raise TypeError(f"{name} is complex. Pass its intensity, abs(image) ** 2.")
     x = np.ma.filled(np.ma.asarray(image, dtype=np.float64), np.nan)
@@ -83,7 +84,7 @@ def checked(image: ArrayLike, name: str = "The image") -> np.ndarray:
 
 
 def centre(image: np.ndarray, size: int | None) -> np.ndarray:
-    """Cut out the central square, or less where the image is smaller."""
+    """Return the central square of this side, or as much of it as the image covers."""
     if size is None:
         return image
     top, left = (max(0, (side - size) // 2) for side in image.shape)
@@ -93,6 +94,6 @@ def centre(image: np.ndarray, size: int | None) -> np.ndarray:
 def _grey(image: np.ndarray) -> np.ndarray:
     if image.ndim == 2:
         return image.astype(np.float64)
-    # Not a matrix product, whose last digits depend on the processor: a study hashes its images.
+    # A study hashes its images, and the last digits of a matrix product depend on the processor.
     red, green, blue = np.moveaxis(image * np.array(LUMINANCE), -1, 0)
     return red + green + blue

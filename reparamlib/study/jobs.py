@@ -1,4 +1,4 @@
-"""The pieces of work that a study is cut into. Each depends on its own fields alone."""
+"""The jobs into which a study is divided. The outcome of each depends only on its own fields."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -9,14 +9,20 @@ import numpy as np
 from ..reparameterizations import Reparameterization
 from .plan import Setting
 from .scoring import Draws, Method, score_methods
-from .tradeoff import follow
+from .tradeoff import record_trace
 
-# Where SpaRSA begins: at the image that is flat at the data's mean, or with the counts
-# themselves for theta, as a program written for the baseline would.
+# SpaRSA's first θ. It is either the constant image at the mean of the data, or the counts
+# themselves, as in a program that was written for the baseline.
 STARTS: dict[str, Callable[[np.ndarray, Reparameterization], np.ndarray]] = {
     "flat": lambda y, f: f.inverse(np.full(y.shape, y.mean())),
     "counts": lambda y, f: y.astype(float),
 }
+
+# Rough costs, in units of one method on one noise draw of a photograph. They are guesses, and
+# affect only the order of the jobs and the progress bar.
+_TAU_SEARCH_COST = 3
+_PHANTOM_COST = 3
+_TRACE_COST = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +37,15 @@ class Job:
 
     @property
     def cost(self) -> int:
-        """A guess at the time, for the order of work and the progress bar."""
-        slowness = 3 if self.setting.phantom else 1
-        return self.image.size * (self.draws + 3) * len(self.setting.methods) * slowness
+        """An estimate of the running time, in arbitrary units."""
+        solves = (self.draws + _TAU_SEARCH_COST) * len(self.setting.methods)
+        return self.image.size * solves * (_PHANTOM_COST if self.setting.phantom else 1)
 
     def describe(self) -> dict[str, Any]:
-        """Return what the outcome depends on, apart from what the whole study shares."""
+        """Return the job's cache key: all that its outcome depends on, apart from the manifest.
+
+        Changing this dictionary, or a repr in it, makes existing study folders repeat the job.
+        """
         setting = self.setting
         return {
             "setting": setting.name,
@@ -48,9 +57,9 @@ class Job:
         }
 
     def run(self, checkpoint: Callable[[], None]) -> dict[str, Any]:
-        """Do the work, and return it in the types of JSON."""
+        """Run the job, and return its outcome in types that JSON can store."""
         scores = score_methods(self._draws(), self.setting.methods, checkpoint)
-        return {"scores": [_plain(score) for score in scores]}
+        return {"scores": [_as_json(score) for score in scores]}
 
     def _draws(self) -> Draws:
         truth = self.setting.scale(self.image)
@@ -66,25 +75,26 @@ class TradeoffJob(Job):
 
     @property
     def cost(self) -> int:
-        """A guess at the time, in the units of `Job.cost`."""
-        return self.image.size * self.draws * 40
+        """An estimate of the running time, in the units of `Job.cost`."""
+        return self.image.size * self.draws * _TRACE_COST
 
     def describe(self) -> dict[str, Any]:
-        """Return what the outcome depends on."""
+        """Return the job's cache key."""
         own = {"methods": [repr(self.method)], "tau": self.tau, "starts": list(STARTS)}
         return {**super().describe(), "setting": "tradeoff", **own}
 
     def run(self, checkpoint: Callable[[], None]) -> dict[str, Any]:
-        """Do the work, and return it in the types of JSON."""
+        """Run the job, and return its outcome in types that JSON can store."""
         draws = self._draws()
         traces: dict[str, Any] = {name: [] for name in STARTS}
         for number in range(draws.count):
             y = draws.sample(number)
             for name, start in STARTS.items():
                 problem = (y, draws.truth, draws.noise, self.method, self.tau)
-                traces[name].append(_plain(follow(*problem, start(y, self.method.f), checkpoint)))
+                trace = record_trace(*problem, start(y, self.method.f), checkpoint)
+                traces[name].append(_as_json(trace))
         return {"traces": traces}
 
 
-def _plain(record: Any) -> dict[str, Any]:
+def _as_json(record: Any) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in asdict(record).items()}

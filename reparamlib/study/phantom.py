@@ -2,8 +2,8 @@
 
 import numpy as np
 
-# Toft's higher-contrast version. Each row: added brightness in tenths, the two half axes,
-# the centre, and the tilt in degrees.
+# This is Toft's version, which has a higher contrast. Each row gives the added brightness in
+# tenths, the two semi-axes, the centre, and the rotation in degrees.
 ELLIPSES = (
     (10, 0.69, 0.92, 0.0, 0.0, 0),
     (-8, 0.6624, 0.874, 0.0, -0.0184, 0),
@@ -40,7 +40,7 @@ def shepp_logan(size: int = 512) -> np.ndarray:
         raise ValueError(f"The phantom's size must be at least 1 pixel, not {size}.")
     across = np.linspace(-1, 1, size)
     up = across[::-1, None]
-    # Whole tenths, because 1 - 0.8 - 0.2 is negative in floating point.
+    # The sum is kept in whole tenths, because 1 - 0.8 - 0.2 is negative in floating point.
     tenths = np.zeros((size, size), dtype=int)
     for brightness, width, height, centre_across, centre_up, tilt in ELLIPSES:
         cos, sin = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))

@@ -17,9 +17,11 @@ from ..reparameterizations import (
 )
 from .scoring import Method
 
-PHANTOM = "shepp_logan"
+PHANTOM = "shepp_logan"  # the phantom's name among the images
+# The setting that compares methods which the paper leaves out, and its most noise draws.
 EXTRAS = "extras_poisson_mean5"
 EXTRA_DRAWS = 3
+# The setting, the image and the most noise draws on which SpaRSA's progress is recorded.
 TRADEOFF = "poisson_mean10"
 TRADEOFF_IMAGE = "couple"
 TRADEOFF_DRAWS = 2
@@ -30,7 +32,8 @@ BASELINE = Method(Identity())
 class Setting:
     """A noise, the brightness to which images are scaled, and the methods to compare.
 
-    Images get either the `mean` or the `peak` value. `phantom` puts the phantom in their place.
+    Each image is scaled to the given `mean` or, if that is None, to the given `peak`. If `phantom`
+    is true, the phantom replaces the images.
     """
 
     name: str
@@ -59,7 +62,7 @@ def _poisson(mean: int) -> Setting:
 
 
 def _speckle(mean: int, looks: int) -> Setting:
-    # The same products k * mean at both means, so that one is a rescaling of the other.
+    # Both means use the same products k * mean, so that one setting is a rescaling of the other.
     ks = [round(product / mean, 6) for product in (10, 6, 3, 1.5, 0.75)]
     methods = _against_baseline(*(SpeckleHybrid(k) for k in ks if k <= 2))
     name, title = f"speckle_mean{mean}_looks{looks}", f"Speckle, mean {mean}, {looks} looks"
@@ -87,7 +90,7 @@ def _extras() -> Setting:
         Method(LogExp(1), Huber(0.22)),
         Method(Exp(), Huber(0.045)),
         Method(Identity(), Huber(0.22)),
-        # A third of that, on the way to TV.
+        # This delta is a third as large, and so closer to TV.
         Method(LogExp(2), Huber(0.04)),
         Method(LogExp(2), Wavelet()),
     )
@@ -110,5 +113,6 @@ SETTINGS = {
 }
 
 # Speckle multiplies the image. Scaling the image by c, and dividing k (or the baseline's tau) by
-# c, scales the estimate by c and leaves its relative error alone: these need no solves.
+# c, scales the estimate by c and leaves its relative error unchanged. So each of these settings is
+# derived from another one, without any solve.
 RESCALED = {f"speckle_mean3_looks{looks}": f"speckle_mean5_looks{looks}" for looks in (3, 5)}

@@ -1,4 +1,4 @@
-"""A finished study, and the paper's figures to lay beside it."""
+"""The results of a finished study, with the paper's published errors for comparison."""
 
 from dataclasses import dataclass, field
 
@@ -19,11 +19,11 @@ class Results:
     risks : dict of str to list of Risk
         For each setting, such as "poisson_mean5", the risk of each method.
     tradeoff_image : str
-        The image on which SpaRSA was followed, at a mean of 10 photons.
+        The image on which the progress of SpaRSA was recorded, at a mean of 10 photons.
     traces : dict of (str, float) to list of Trace
         For each start ("flat" or "counts") and k, a run of SpaRSA on each draw.
     cpu_seconds : dict of str to float
-        The CPU time that each setting took, and "tradeoff".
+        The CPU time of each setting, and under "tradeoff" that of the SpaRSA runs.
     published : dict of (str, str, float or None) to float
         The paper's error for a setting, an image (or "average") and k, with None for the
         baseline. Empty unless the paper's table was read too.
@@ -47,12 +47,12 @@ class Results:
         return sum(s.unconverged for risks in solved for r in risks for s in r.scores.values())
 
     def baseline(self, setting: str, image: str | None = None) -> Risk:
-        """Return the risk of TV on the image itself, over all images or on one."""
+        """Return the risk of the baseline, TV with the identity map, over all images or on one."""
         return self.find(setting, BASELINE, image)
 
     def curve(self, setting: str, image: str | None = None) -> list[Risk]:
         """Return the risks of the reparameterized methods, in the order of k."""
-        risks = [risk for risk in self._of(setting, image) if risk.method != BASELINE]
+        risks = [risk for risk in self._risks_of(setting, image) if risk.method != BASELINE]
         return sorted(risks, key=lambda risk: risk.method.k or 0)
 
     def at(self, setting: str, k: float, image: str | None = None) -> Risk:
@@ -66,12 +66,12 @@ class Results:
 
     def find(self, setting: str, method: Method, image: str | None = None) -> Risk:
         """Return the risk of any method that was measured."""
-        for risk in self._of(setting, image):
+        for risk in self._risks_of(setting, image):
             if risk.method == method:
                 return risk
         raise ValueError(f"{setting} has no result for {method}.")
 
-    def _of(self, setting: str, image: str | None) -> list[Risk]:
+    def _risks_of(self, setting: str, image: str | None) -> list[Risk]:
         if setting not in self.risks:
             raise ValueError(
                 f"There is no setting {setting!r}. Choose from {', '.join(self.risks)}."

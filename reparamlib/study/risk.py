@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..noise import NoiseModel
-from .images import checked
+from .images import validate_image
 from .scoring import Draws, Method, Score, score_methods, standard_error
 
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """How a method did on a set of images.
+    """The errors of a method on a set of images.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class Risk:
 
     @property
     def stderr(self) -> float:
-        """The standard error of `value` over noise draws, for these very images."""
+        """The standard error of `value` over noise draws, with the images held fixed."""
         return standard_error(self.by_draw)
 
     @property
@@ -49,10 +49,11 @@ class Risk:
         return float(np.mean([score.lipschitz for score in self.scores.values()]))
 
     def gain_over(self, other: "Risk") -> tuple[float, float]:
-        """Return the share of `other`'s risk that this method saves, and its standard error.
+        """Return the fraction of `other`'s risk that this method saves, and its standard error.
 
-        Both must come from the same draws. The luck of a draw then cancels, and the
-        difference is known far better than either risk.
+        Both must come from the same noise draws. The comparison is then paired, so it is far more
+        precise than either risk. With r = value / other.value, the fraction is 1 − r. By the delta
+        method, its standard error is that of by_draw − r · other.by_draw, divided by other.value.
         """
         if self.scores.keys() != other.scores.keys() or len(self.by_draw) != len(other.by_draw):
             raise ValueError("Only risks from the same images and draws can be compared.")
@@ -71,8 +72,8 @@ def empirical_risk(
 ) -> list[Risk]:
     """Measure methods on clean images, each image at its best tau.
 
-    For each image the relative error is averaged over noise draws, and tau is chosen to make
-    that average least. The risk is the mean over images. All methods see the same draws.
+    For each image the relative RMSE is averaged over noise draws, and tau is chosen to minimise
+    that average. The risk is the mean over images. All methods see the same draws.
     On large images tau is sought on the first few draws (three at 512 by 512 pixels), which
     moves the risk by less than 0.1%.
 
@@ -83,9 +84,9 @@ def empirical_risk(
     noise : Poisson, Bernoulli or Speckle
         The noise to add.
     methods : sequence of Method
-        The estimators. Each starts from the fits of the one before, so order them by k.
+        The estimators. Each is warm-started from the one before, so order them by k.
     draws : int
-        Noisy copies of each image.
+        The number of noisy copies of each image.
     seed : int
         With an image's name, this fixes its draws.
 
@@ -104,7 +105,7 @@ def empirical_risk(
     >>> ours.value < baseline.value
     True
     """
-    check_counts(draws, seed)
+    check_draws_and_seed(draws, seed)
     truths = checked_images(images)
     if not all(isinstance(method, Method) for method in methods):
         raise TypeError("Each method must be a Method, such as Method(LogExp(2), TV()).")
@@ -126,12 +127,13 @@ def best_method(risks: Sequence[Risk], price: float = 0.0) -> Risk:
     risks : sequence of Risk
         The candidates.
     price : float
-        The risk that one unit of L is worth. Above 0, it rules out methods with no bound L.
+        The risk that one unit of the curvature bound L is worth. A positive price rules out the
+        methods that have no bound.
 
     Returns
     -------
     Risk
-        The winner; the first of them in a tie.
+        The best method. In a tie it is the first of them.
     """
     if not 0 <= price < math.inf:
         raise ValueError(f"The price on L must be finite and at least 0, not {price}.")
@@ -144,8 +146,8 @@ def best_method(risks: Sequence[Risk], price: float = 0.0) -> Risk:
     return min(risks, key=lambda risk: risk.value + price * risk.lipschitz)
 
 
-def check_counts(draws: int, seed: int) -> None:
-    """Refuse a number of draws or a seed that makes no sense."""
+def check_draws_and_seed(draws: int, seed: int) -> None:
+    """Require integers, with at least one draw and a seed that is not negative."""
     for name, value, least in (("number of draws", draws, 1), ("seed", seed, 0)):
         if not isinstance(value, Integral):
             raise TypeError(f"The {name} must be a whole number, not {value!r}.")
@@ -159,4 +161,4 @@ def checked_images(images: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
         raise TypeError("Give the images by name, as in {'camera': x}.")
     if not images:
         raise ValueError("A study needs at least one image.")
-    return {name: checked(images[name], f"The image {name!r}") for name in sorted(images)}
+    return {name: validate_image(images[name], f"The image {name!r}") for name in sorted(images)}

@@ -1,4 +1,4 @@
-"""A study's folder, which keeps finished work so that a stopped run can go on.
+"""A study's folder, which keeps finished work so that an interrupted run can resume.
 
 `study.json` holds the format's version and the choices that all results share. `work/` holds
 one JSON file for each finished job, named by a digest of everything that the job depends on.
@@ -42,7 +42,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 class Store:
-    """The folder of one study. Opening it refuses the folder of any other."""
+    """The folder of one study. A folder that holds a different study is refused."""
 
     def __init__(self, folder: Path, images: dict[str, np.ndarray], **choices: Any) -> None:
         self.folder = folder
@@ -72,7 +72,7 @@ class Store:
         return saved["outcome"] if intact else None
 
     def save(self, job: dict[str, Any], outcome: dict[str, Any]) -> None:
-        """Keep a job's outcome, whole or not at all."""
+        """Save a job's outcome atomically."""
         _write(self._path(job), {"job": job, "outcome": outcome, "checksum": _digest(outcome)})
 
     def _path(self, job: dict[str, Any]) -> Path:
@@ -80,17 +80,17 @@ class Store:
 
 
 def _check_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Raise an error that names the differences between two manifests, if there are any."""
     differences = [
         f"{key} is {stored.get(key)} there and {value} now"
         for key, value in wanted.items()
         if key not in ("format", "images") and stored.get(key) != value
     ]
-    names = sorted(stored["images"].keys() | wanted["images"].keys())
-    if other := [
-        name for name in names if stored["images"].get(name) != wanted["images"].get(name)
-    ]:
-        more = f" and {len(other) - 3} more" if len(other) > 3 else ""
-        differences.append(f"the images differ: {', '.join(other[:3])}{more}")
+    old, new = stored["images"], wanted["images"]
+    changed = [name for name in sorted(old.keys() | new.keys()) if old.get(name) != new.get(name)]
+    if changed:
+        more = f" and {len(changed) - 3} more" if len(changed) > 3 else ""
+        differences.append(f"the images differ: {', '.join(changed[:3])}{more}")
     if differences:
         raise ValueError(
             f"{folder} holds a study with other settings or images ({'; '.join(differences)}). "

@@ -1,10 +1,11 @@
-"""What accuracy costs: SpaRSA's progress, iteration by iteration."""
+"""Record SpaRSA's progress at each iteration, for the tradeoff between accuracy and time."""
 
 import contextlib
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,16 @@ from ..noise import NoiseModel
 from ..solvers import solve
 from .scoring import Method, relative_error
 
+# These values are judgements.
+
+# The thresholds of the two stopping rules that a trace compares: on the relative step ‖Δθ‖/‖θ‖, and
+# on the image's relative distance from the minimiser.
 SMALL_STEP = 1e-3
 NEAR = 5e-3
+# The tolerance of the solve that stands for the exact minimiser, which is well below `NEAR`.
+_REFERENCE_TOLERANCE = NEAR / 20
+# SpaRSA's own tolerance, which is so tight that the two rules or the limit end the trace first.
+_SPARSA_TOLERANCE = NEAR / 100
 MAX_ITERATIONS = 200
 
 
@@ -26,11 +35,11 @@ class Trace:
     Attributes
     ----------
     step : ndarray
-        The length of the step in theta, over the length of theta.
+        The relative step, ‖Δθ‖/‖θ‖.
     distance : ndarray
         The image's relative distance from the exact minimiser.
     error : ndarray
-        Its relative distance from the truth.
+        The image's relative RMSE against the truth.
     seconds : ndarray
         The time so far on one core, counted as CPU time, so that other programs do not add to it.
     """
@@ -45,11 +54,15 @@ class Trace:
         return _count_until(self.step < size)
 
     def until_near(self, distance: float = NEAR) -> int:
-        """Count the iterations until the minimiser stays within `distance`; all, if never."""
-        return _count_until(np.maximum.accumulate(self.distance[::-1])[::-1] < distance)
+        """Count the iterations until the image stays within `distance` of the minimiser.
+
+        If it never does, this is the number of all iterations.
+        """
+        largest_from_here_on = np.maximum.accumulate(self.distance[::-1])[::-1]
+        return _count_until(largest_from_here_on < distance)
 
     def error_after(self, iterations: int) -> float:
-        """Return the error with a budget of so many iterations, at least 1."""
+        """Return the error after a budget of iterations, which must be at least 1."""
         if iterations < 1:
             raise ValueError(f"The budget must be at least 1 iteration, not {iterations}.")
         return float(self.error[min(iterations, len(self.error)) - 1])
@@ -59,14 +72,23 @@ def _count_until(met: np.ndarray) -> int:
     return int(met.argmax()) + 1 if met.any() else len(met)
 
 
+class _Iteration(NamedTuple):
+    """One entry of each array of a `Trace`."""
+
+    step: float
+    distance: float
+    error: float
+    seconds: float
+
+
 class _BothRulesMet(Exception):
-    pass
+    """The callback raises this to stop SpaRSA."""
 
 
 def trace_sparsa(
     y: ArrayLike, truth: ArrayLike, noise: NoiseModel, method: Method, tau: float, start: ArrayLike
 ) -> Trace:
-    """Follow SpaRSA until its steps are small and it is near the minimiser.
+    """Run SpaRSA until its steps are small and it is near the minimiser.
 
     Parameters
     ----------
@@ -84,7 +106,7 @@ def trace_sparsa(
     Returns
     -------
     Trace
-        At most 200 iterations.
+        The progress of at most 200 iterations.
 
     Examples
     --------
@@ -97,10 +119,10 @@ def trace_sparsa(
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return follow(y, truth, noise, method, tau, start, lambda: None)
+        return record_trace(y, truth, noise, method, tau, start, lambda: None)
 
 
-def follow(
+def record_trace(
     y: ArrayLike,
     truth: ArrayLike,
     noise: NoiseModel,
@@ -111,9 +133,10 @@ def follow(
 ) -> Trace:
     """Do the work of `trace_sparsa`, calling `checkpoint` after each iteration."""
     problem = (y, noise, method.f, tau, method.regularizer)
-    exact = solve(*problem, tol=NEAR / 20, threads=1).image
+    exact = solve(*problem, tol=_REFERENCE_TOLERANCE, threads=1).image
     previous = np.array(start, dtype=float)
-    rows: list[tuple[float, float, float, float]] = []
+    rows: list[_Iteration] = []
+    # The clock runs only between callbacks, so that the measurements do not count.
     spent, resumed = 0.0, time.thread_time()
 
     def measure(theta: np.ndarray) -> None:
@@ -123,9 +146,9 @@ def follow(
         image = noise.restore(method.f(theta) - noise._read_variance)
         step = relative_error(previous, theta) if theta.any() else 0.0
         distance = relative_error(image, exact) if exact.any() else 0.0
-        rows.append((step, distance, relative_error(image, truth), spent))
+        rows.append(_Iteration(step, distance, relative_error(image, truth), spent))
         previous = np.array(theta)
-        if min(row[0] for row in rows) < SMALL_STEP and distance < NEAR:
+        if min(row.step for row in rows) < SMALL_STEP and distance < NEAR:
             raise _BothRulesMet
         resumed = time.thread_time()
 
@@ -134,10 +157,12 @@ def follow(
             *problem,
             solver="sparsa",
             start=start,
-            tol=NEAR / 100,
+            tol=_SPARSA_TOLERANCE,
             max_iterations=MAX_ITERATIONS,
             callback=measure,
             threads=1,
         )
-    # Constant data are solved with no iteration at all.
-    return Trace(*np.array(rows or [(0.0, 0.0, relative_error(exact, truth), 0.0)]).T)
+    if not rows:  # Constant data are solved without any iteration.
+        error = relative_error(exact, truth)
+        rows.append(_Iteration(step=0.0, distance=0.0, error=error, seconds=0.0))
+    return Trace(*np.transpose(rows))

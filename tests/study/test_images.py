@@ -6,7 +6,7 @@ from PIL import Image
 from skimage import data, transform
 
 from reparamlib.study import bundled_images, shepp_logan
-from reparamlib.study.images import checked, folder_images
+from reparamlib.study.images import folder_images, validate_image
 
 GREY = np.arange(1, 49, dtype=np.uint8).reshape(6, 8)
 
@@ -64,4 +64,4 @@ def test_a_folder_without_images_is_refused(tmp_path):
 )
 def test_what_cannot_be_a_truth_is_refused(image, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
-        checked(image)
+        validate_image(image)
