@@ -76,8 +76,8 @@ class AnalysisRegularizer(Regularizer):
     ) -> Prox:
         return fgp(self, v, weight, dual, box, gap, limit)
 
-    def _sweeps(
-        self, theta: Array, dual: Array | None, model: Quadratics, sweeps: int
+    def _pdhg_iterations(
+        self, theta: Array, dual: Array | None, model: Quadratics, iterations: int
     ) -> tuple[Array, Array]:
         """Make over-relaxed iterations of Chambolle and Pock (2011), with σ t ‖K‖² = 1.
 
@@ -85,12 +85,12 @@ class AnalysisRegularizer(Regularizer):
         """
         sigma = 1 / (model.step * self.norm_squared(theta.shape))
         p = np.zeros_like(self.analyse(theta)) if dual is None else dual.astype(theta.dtype)
-        for relaxation in relaxation_schedule(sweeps):
+        for relaxation in relaxation_schedule(iterations):
             new_theta = model.descend(theta, self.adjoint(p, theta.shape))
             new_p = self.project(p + sigma * self.analyse(2 * new_theta - theta), sigma)
             p += relaxation * (new_p - p)
             theta = theta + relaxation * (new_theta - theta)
         return new_theta, p
 
-    def _pace(self, sweeps: int) -> float:
-        return _STEP_SCALE / (sweeps + _STEP_DELAY) ** 0.5
+    def _relative_step(self, iterations: int) -> float:
+        return _STEP_SCALE / (iterations + _STEP_DELAY) ** 0.5

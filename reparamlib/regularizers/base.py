@@ -1,7 +1,8 @@
 """The interface of a regularizer.
 
-A user's subclass may define the hooks `_value`, `_prox`, `_sweeps` and `_pace`. So their names and
-signatures are fixed, and so are the fields of `Prox` and `Quadratics`.
+`sparsa` calls a regularizer's `_prox`, and `newton` calls its `_pdhg_iterations` and
+`_relative_step`. Releases 1.0 and 1.1 let a subclass define these hooks, so their signatures are
+fixed, and so are the fields of `Prox` and `Quadratics`.
 """
 
 from abc import ABC, abstractmethod
@@ -20,6 +21,8 @@ UNBOUNDED: Box = (-np.inf, np.inf)
 _RELAXATION = 1.8
 # `Regularizer.prox` gives up after this many iterations. It only guards against an endless loop.
 _MAX_PROX_ITERATIONS = 100_000
+# The names that two hooks had in releases 1.0 and 1.1. A subclass may still use them.
+_RELEASED_HOOK_NAMES = {"_sweeps": "_pdhg_iterations", "_pace": "_relative_step"}
 
 
 class Prox(NamedTuple):
@@ -64,6 +67,12 @@ class Regularizer(ABC):
     # The number of PDHG iterations that `newton` makes on each quadratic model. It is a judgement:
     # cheaper iterations call for more of them.
     _batch = 4
+
+    def __init_subclass__(cls, **kwargs: object) -> None:
+        super().__init_subclass__(**kwargs)
+        for released, current in _RELEASED_HOOK_NAMES.items():
+            if hasattr(cls, released) and current not in vars(cls):
+                setattr(cls, current, getattr(cls, released))
 
     def __call__(self, theta: ArrayLike) -> float:
         """Return ρ(θ)."""
@@ -116,21 +125,21 @@ class Regularizer(ABC):
         iterations.
         """
 
-    @abstractmethod
-    def _sweeps(
-        self, theta: Array, dual: Array | None, model: Quadratics, sweeps: int
+    def _pdhg_iterations(
+        self, theta: Array, dual: Array | None, model: Quadratics, iterations: int
     ) -> tuple[Array, Array]:
-        """Make `sweeps` PDHG iterations on ρ plus the quadratic `model`, for `newton`.
+        """Make several PDHG iterations on ρ plus the quadratic `model`, for `newton`.
 
         Return θ, and the state that the next call receives as `dual`.
         """
+        raise NotImplementedError(f"{type(self).__name__} does not define _pdhg_iterations.")
 
-    @abstractmethod
-    def _pace(self, sweeps: int) -> float:
-        """Return the relative step size for `newton` to use after `sweeps` PDHG iterations.
+    def _relative_step(self, iterations: int) -> float:
+        """Return the relative step size for `newton` to use after so many PDHG iterations.
 
         This is the primal step multiplied by the typical curvature of the data term.
         """
+        raise NotImplementedError(f"{type(self).__name__} does not define _relative_step.")
 
 
 def _finite_array(name: str, values: ArrayLike) -> Array:

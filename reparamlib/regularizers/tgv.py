@@ -90,7 +90,7 @@ class TGV(Regularizer):
         step, state = _VALUE_STEP * mean_length, None
         fixed_theta = Quadratics(step, keep=0.0, shift=theta, low=-np.inf, high=np.inf)
         for _ in range(_VALUE_MAX_CHECKS):
-            _, state = self._sweeps(theta, state, fixed_theta, _VALUE_CHECK_EVERY)
+            _, state = self._pdhg_iterations(theta, state, fixed_theta, _VALUE_CHECK_EVERY)
             w, q = state[:d], state[2 * d :]
             upper = min(upper, self._upper_bound(theta, w))
             p = _symmetric_gradient_adjoint(q)
@@ -114,7 +114,7 @@ class TGV(Regularizer):
             theta, state, prior_iterations = dual[-1], dual[:-1], _PROX_WARM_ITERATIONS
         iterations = 0
         while True:
-            relative_step = self._pace(prior_iterations + iterations)
+            relative_step = self._relative_step(prior_iterations + iterations)
             model = Quadratics(
                 step=relative_step * weight,
                 keep=1 / (1 + relative_step),
@@ -123,7 +123,7 @@ class TGV(Regularizer):
                 high=box[1],
             )
             previous = theta
-            theta, state = self._sweeps(theta, state, model, _PROX_CHECK_EVERY)
+            theta, state = self._pdhg_iterations(theta, state, model, _PROX_CHECK_EVERY)
             iterations += _PROX_CHECK_EVERY
 
             squared_change = float(np.sum((theta - previous) ** 2))
@@ -134,15 +134,15 @@ class TGV(Regularizer):
                 next_dual = np.concatenate([state, theta[None]])
                 return Prox(theta, value, next_dual, estimated_gap, iterations)
 
-    def _sweeps(
-        self, theta: Array, dual: Array | None, model: Quadratics, sweeps: int
+    def _pdhg_iterations(
+        self, theta: Array, dual: Array | None, model: Quadratics, iterations: int
     ) -> tuple[Array, Array]:
         from .tgv_pdhg import run_pdhg  # This imports Numba, which is slow.
 
-        return run_pdhg(theta, dual, model, self.ratio, sweeps)
+        return run_pdhg(theta, dual, model, self.ratio, iterations)
 
-    def _pace(self, sweeps: int) -> float:
-        return _STEP_SCALE / (sweeps + _STEP_DELAY) ** 0.5
+    def _relative_step(self, iterations: int) -> float:
+        return _STEP_SCALE / (iterations + _STEP_DELAY) ** 0.5
 
 
 def _all_but_last(axis: int) -> tuple[slice, ...]:

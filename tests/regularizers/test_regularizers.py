@@ -71,3 +71,21 @@ def test_a_plane_is_free_under_tgv_and_not_under_tv():
 def test_bad_arguments_are_named(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_a_subclass_may_define_the_hooks_under_their_released_names():
+    tv = rl.TV()
+
+    class Released(rl.Regularizer):
+        _value = staticmethod(tv._value)
+        _prox = staticmethod(tv._prox)
+
+        def _sweeps(self, theta, dual, model, sweeps):
+            return tv._pdhg_iterations(theta, dual, model, sweeps)
+
+        def _pace(self, sweeps):
+            return tv._relative_step(sweeps)
+
+    # TV moves each plateau of two pixels towards the other by tau / 2.
+    fit = rl.solve([2, 2, 10, 10], rl.Poisson(), rl.Exp(), 2, Released())
+    assert fit.image == pytest.approx([3, 3, 9, 9], rel=0.01)

@@ -24,8 +24,8 @@ def solve_general(problem: Problem, term: GridDataTerm, start: Start) -> Solutio
 
     iterations, converged, inner_iterations = 0, False, regularizer._batch
     while not converged and iterations < problem.max_iterations:
-        model = _quadratic_model(term, theta, relative_step=regularizer._pace(iterations))
-        theta, dual = regularizer._sweeps(theta, dual, model, inner_iterations)
+        model = _quadratic_model(term, theta, relative_step=regularizer._relative_step(iterations))
+        theta, dual = regularizer._pdhg_iterations(theta, dual, model, inner_iterations)
         iterations += inner_iterations
         if problem.observer:
             problem.observer(theta, np.nan, inner_iterations)
