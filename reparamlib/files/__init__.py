@@ -1,6 +1,7 @@
-"""Images in and out, one module a format, and sample data.
+"""Read and write images with their metadata, and fetch sample data.
 
-A format's library is loaded only when a file needs it.
+`images.py` has the entry points. Each format has a module with a `read` and a `write` function,
+which exchange a `Picture`. A format's library is imported only when a file needs it.
 """
 
 from .formats import SUFFIXES

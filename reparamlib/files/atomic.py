@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Write a file atomically: it either appears complete, or nothing changes."""
 
 import os
 import shutil
@@ -11,10 +11,10 @@ from .._util.messages import Message, format_message
 
 
 def check_target(path: Path, overwrite: bool) -> None:
-    """Raise if `path` is taken, or if its folder cannot be written to."""
+    """Raise an error if `path` may not be replaced, or if its folder cannot be written to."""
     if os.path.lexists(path) and not overwrite:
-        text, how = "{} exists. Choose another name, or replace it with {}.", "overwrite=True"
-        raise FileExistsError(format_message(text, path, Message(how, "--overwrite")))
+        text = "{} exists. Choose another name, or replace it with {}."
+        raise FileExistsError(format_message(text, path, Message("overwrite=True", "--overwrite")))
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist: create it first.")
     if not os.access(path.parent, os.W_OK):
@@ -25,13 +25,13 @@ def check_target(path: Path, overwrite: bool) -> None:
 def atomic_path(path: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
     """Yield a draft path, and move what the block wrote there (a file or a folder) to `path`.
 
-    After any exception, Ctrl-C too, the draft is gone and `path` is as it was. The draft has
-    the name of `path`, in a hidden folder of its own. Any file left beside it is a sidecar, and
-    moves with it.
+    After any exception, including Ctrl-C, the draft is deleted and `path` is unchanged. The draft
+    has the name of `path`, in a hidden folder of its own. Any other file that the block leaves in
+    that folder is a sidecar, and is moved with the draft.
     """
     path = Path(path)
     check_target(path, overwrite)
-    # Through a link, replace what it points to, as writing in place would.
+    # If `path` is a symbolic link, replace the file that it points to, as writing in place would.
     target = Path(os.path.realpath(path))
     folder = Path(tempfile.mkdtemp(prefix=".reparamlib-", dir=target.parent))
     try:
@@ -53,7 +53,7 @@ def _publish_file(draft: Path, target: Path, overwrite: bool) -> None:
         os.fsync(file.fileno())
     if not overwrite:
         try:
-            # Unlike a rename, a link fails if someone took the name meanwhile.
+            # Unlike a rename, a hard link fails if another process has created the target.
             os.link(draft, target)
             return
         except OSError:
@@ -64,16 +64,17 @@ def _publish_file(draft: Path, target: Path, overwrite: bool) -> None:
 
 
 def _publish_together(moves: dict[Path, Path]) -> None:
-    """Move each draft to its target, or else put back all that was there."""
+    """Move each draft to its target. If any move fails, undo all of them."""
     done = []
     try:
         for draft, target in moves.items():
-            for start, end in ((target, Path(f"{draft}.old")), (draft, target)):
-                if os.path.lexists(start):
-                    done.append((start, end))
-                    shutil.move(start, end)
+            backup = Path(f"{draft}.old")
+            for source, destination in ((target, backup), (draft, target)):
+                if os.path.lexists(source):
+                    done.append((source, destination))
+                    shutil.move(source, destination)
     except BaseException:
-        for start, end in reversed(done):
-            if not os.path.lexists(start):
-                shutil.move(end, start)
+        for source, destination in reversed(done):
+            if not os.path.lexists(source):
+                shutil.move(destination, source)
         raise

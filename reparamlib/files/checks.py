@@ -1,27 +1,27 @@
-"""Refusing files that are damaged or too large, before they cost time or memory."""
+"""Refuse files that are damaged or too large, before they cost time or memory."""
 
 import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
-from .._util.checks import warn
-from .._util.messages import Message, format_message
-
-MAX_LOADED = 2 * 10**9  # values in memory at once; a Sentinel-1 scene has 4.3e8
+# The most values that are loaded at once, and the most that are streamed. Both limits are
+# judgements that guard against a false header. A whole Sentinel-1 scene has 4.3e8 values.
+MAX_LOADED = 2 * 10**9
 MAX_STREAMED = 2 * 10**10
+# The most characters of a library's own error message that are quoted.
+_MAX_DETAIL = 200
 
 
 class Refusal(ValueError):
-    """A reason, in our own words, why a file is not read."""
+    """A reason why a file cannot be read. Its text continues "Cannot read <path>: "."""
 
 
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Name the file in refusals, and turn whatever a format's library raises into one."""
+    """Turn a `Refusal`, or an error of a format's library, into a ValueError naming the file."""
     try:
         yield
     except Refusal as error:
@@ -29,7 +29,8 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
     except (ImportError, MemoryError, FileNotFoundError, PermissionError, Warning):
         raise
     except Exception as error:
-        detail = " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
+        one_line = " ".join(str(error.__cause__ or error).split())
+        detail = one_line[:_MAX_DETAIL] or type(error).__name__
         raise ValueError(
             f"Cannot read {path}: it is damaged, cut short or of a kind that is not supported "
             f"({detail}). Copy or export it again."
@@ -44,13 +45,13 @@ def check_array(shape: tuple[int, ...], dtype: np.dtype) -> None:
         raise Refusal(f"it holds no image: its shape is {shape}.")
     if math.prod(shape) > MAX_STREAMED:
         raise Refusal(
-            f"its header claims {_count(shape)}, over the limit of {MAX_STREAMED:,}. "
+            f"its header claims {_describe_size(shape)}, over the limit of {MAX_STREAMED:,}. "
             "If that is right, split the image."
         )
 
 
 def check_loadable(shape: tuple[int, ...], dtype: np.dtype) -> None:
-    """Refuse what is too large to hold in memory at once."""
+    """Refuse an array that is too large to hold in memory at once."""
     check_array(shape, dtype)
     size = math.prod(shape)
     if size > MAX_LOADED:
@@ -60,8 +61,8 @@ def check_loadable(shape: tuple[int, ...], dtype: np.dtype) -> None:
     else:
         return
     raise Refusal(
-        f"it would load {_count(shape)} at once, over {limit}. A larger image can be streamed "
-        "from a tiled TIFF, NumPy or Zarr file, by the command or with lazy=True."
+        f"it would load {_describe_size(shape)} at once, over {limit}. A larger image can be "
+        "streamed from a tiled TIFF, NumPy or Zarr file, by the command or with lazy=True."
     )
 
 
@@ -74,34 +75,12 @@ def check_length(needed: int, present: int) -> None:
         )
 
 
-def warn_of_parts(path: Path, taken: str, choices: str) -> None:
-    """Say which of a file's several images was read."""
-    text = "{} holds several images, and only {} was read. Choose with {} from {}."
-    warn(format_message(text, path.name, taken, Message("part=", "--part"), choices), UserWarning)
-
-
-def warn_of_codec(path: Path, codec: str) -> None:
-    """Say that lossy compression has changed the noise, or may have."""
-    effect = "has" if codec == "JPEG" else "can be lossy, and then has"
-    warn(
-        f"{path.name} is stored as {codec}: the compression {effect} changed the noise, so the "
-        "noise model fits only roughly. Use the uncompressed original if you have it.",
-        UserWarning,
-    )
-
-
-def warn_of_mosaic(path: Path) -> None:
-    """Say that neighbouring pixels see different colours."""
-    text = "is a Bayer mosaic. Denoise each of its four planes, [i::2, j::2], by itself."
-    warn(f"{path.name} {text}", UserWarning)
-
-
-def _count(shape: tuple[int, ...]) -> str:
+def _describe_size(shape: tuple[int, ...]) -> str:
     return f"{' x '.join(f'{n:,}' for n in shape)} = {math.prod(shape):,} values"
 
 
 def memory() -> float:
-    """Return the bytes of physical memory, where the system tells."""
+    """Return the bytes of physical memory, or infinity if the system does not report them."""
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):

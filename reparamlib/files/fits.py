@@ -1,7 +1,12 @@
-"""FITS through astropy. Every HDU but the image's is kept byte for byte."""
+"""Read and write FITS files with astropy.
+
+A FITS file is a sequence of header and data units (HDUs). All HDUs other than the image's own are
+copied to the output byte for byte.
+"""
 
 import gzip
 import math
+import os
 import re
 import shutil
 import warnings
@@ -16,24 +21,36 @@ import numpy as np
 from .._util.containers import float_type
 from .._util.optional import require
 from . import provenance
-from .checks import (
-    MAX_LOADED,
-    Refusal,
-    check_length,
-    check_loadable,
-    warn_of_codec,
-    warn_of_mosaic,
-    warn_of_parts,
-)
-from .picture import Picture, native, rescale
+from .checks import MAX_LOADED, Refusal, check_length, check_loadable
+from .formats import GZIP_SIGNATURE
+from .picture import Picture, native, rescale, storable_type
+from .read_warnings import warn_of_codec, warn_of_mosaic, warn_of_parts
 
-GZIP = b"\x1f\x8b"
-RECORD = "REPARAM"
-STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", RECORD)
-COMPANIONS = ("ERR", "DQ", "MASK", "UNCERT", "VAR", "VARIANCE", "WHT", "WEIGHT", "EXPOSURE")
-STRUCTURE = re.compile(
+# The FITS standard pads each header and each array to a multiple of this many bytes.
+BLOCK_BYTES = 2880
+# The most bytes of other HDUs that are kept in memory: as much as the largest image of float32.
+_MAX_OTHER_BYTES = 4 * MAX_LOADED
+# The gzip level of a .fits.gz file. It is a judgement between speed and size.
+_GZIP_LEVEL = 4
+RECORD_KEYWORD = "REPARAM"
+# These keywords describe the old values, and would be wrong for new ones.
+STALE_KEYWORDS = (
+    "BSCALE",
+    "BZERO",
+    "BLANK",
+    "DATAMIN",
+    "DATAMAX",
+    "CHECKSUM",
+    "DATASUM",
+    RECORD_KEYWORD,
+)
+# The usual names of the HDUs that hold the error, quality or exposure map of an image.
+COMPANION_NAMES = ("ERR", "DQ", "MASK", "UNCERT", "VAR", "VARIANCE", "WHT", "WEIGHT", "EXPOSURE")
+# A header with only these keywords has no metadata whose loss deserves a warning.
+STRUCTURAL_KEYWORDS = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|LONGSTRN|HISTORY|COMMENT|"
 )
+# For each axis letter, the beginnings of the CTYPEn values that the FITS standard gives such axes.
 AXIS_TYPES = {
     "T": ("TIME", "UTC", "TAI", "TT", "TDB", "MJD"),
     "C": ("STOKES", "FREQ", "ENER", "WAVE", "AWAV", "WAVN", "VRAD", "VOPT", "VELO"),
@@ -44,54 +61,80 @@ def read(path: Path, part: str | None) -> Picture:
     """Read the physical values of one image of a FITS file."""
     with _open(path) as hdus:
         index = _choose(hdus, part)
-        hdu, place = hdus[index], hdus[index].fileinfo()
-        header = _mended(hdu.header)  # before astropy rescales the data and edits it
+        hdu, location = hdus[index], hdus[index].fileinfo()
+        header_start, data_start = location["hdrLoc"], location["datLoc"]
+        # Copy the header now, because astropy edits it when it rescales the data.
+        header = _printable_copy(hdu.header)
         with _uncompressed(path) as file:
-            before, after = _surroundings(file, place["hdrLoc"], place["datLoc"] + place["datSpan"])
-            file.seek(place["hdrLoc"])
-            stored = file.read(place["datLoc"] - place["hdrLoc"])  # A compressed one has its own.
-            _check_rest(file, hdus)
+            before, after = _other_hdus(file, header_start, data_start + location["datSpan"])
+            # For a tile-compressed image, the header in the file differs from `hdu.header`.
+            file.seek(header_start)
+            raw_header = file.read(data_start - header_start)
+            _check_ending(file, hdus)
         data = native(hdu.data)
-        alike = [i for i, other in enumerate(hdus) if _is_image(other) and _alike(other, hdu)]
-        if part is None and len(alike) > 1:
-            warn_of_parts(path, f"HDU {index}", _list(hdus, alike))
-    if re.search(rb"ZSCALE|'HCOMPRESS", stored):
+        choices = [
+            i for i, other in enumerate(hdus) if _is_image(other) and _is_alternative(other, hdu)
+        ]
+        if part is None and len(choices) > 1:
+            warn_of_parts(path, f"HDU {index}", _list_hdus(hdus, choices))
+    if re.search(rb"ZSCALE|'HCOMPRESS", raw_header):
         warn_of_codec(path, "quantized tiles")
     if str(header.get("BAYERPAT", "")).strip().upper() in ("RGGB", "BGGR", "GRBG", "GBRG"):
         warn_of_mosaic(path)
-    scale, offset, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
-    blank = blank if header["BITPIX"] > 0 and isinstance(blank, int) else None
-    if blank is not None or (offset and data.dtype == np.float32):
-        # astropy overlooks BLANK in unsigned images, and adds even a vast BZERO in float32.
-        with _open(path, do_not_scale_image_data=True) as hdus:
-            raw = native(hdus[index].data)
-        data = rescale(raw, scale, offset) if data.dtype == np.float32 else data
-        if blank is not None and (raw == blank).any():
-            data = np.where(raw == blank, np.nan, data.astype(float_type(data.dtype)))
-    stated = any(not STRUCTURE.fullmatch(key) and key not in STALE for key in header)
+    data = _correct_scaling(data, header, path, index)
     metadata = {
         "header": header,
         "before": before,
         "after": after,
-        "summed": b"CHECKSUM=" in stored or b"DATASUM =" in stored,
-        "facts": {
-            "header and WCS": stated,
-            "other HDUs": len(before + after) > 2880,
-            "coordinates along the stack": [
-                n for n in range(3, data.ndim + 1) if f"CRVAL{n}" in header and data.shape[-n] > 1
-            ],
-        },
+        "has_checksum": b"CHECKSUM=" in raw_header or b"DATASUM =" in raw_header,
+        "facts": _facts(header, data.shape, other_bytes=len(before) + len(after)),
     }
-    record = provenance.decode(header.get(RECORD))
+    record = provenance.decode(header.get(RECORD_KEYWORD))
     return Picture(data, _axes(header), "fits", provenance=record, metadata=metadata)
 
 
-def _mended(header: Any) -> Any:
+def _correct_scaling(data: np.ndarray, header: Any, path: Path, index: int) -> np.ndarray:
+    """Return the physical values BSCALE · raw + BZERO, with NaN where raw equals BLANK.
+
+    `data` are the values as astropy scaled them. It overlooks BLANK in unsigned images, and it adds
+    even a very large BZERO in float32. In those cases the raw values are read again.
+    """
+    scale, offset, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+    has_blank = header["BITPIX"] > 0 and isinstance(blank, int)
+    if not (has_blank or (offset and data.dtype == np.float32)):
+        return data
+    with _open(path, do_not_scale_image_data=True) as hdus:
+        raw = native(hdus[index].data)
+    if data.dtype == np.float32:
+        data = rescale(raw, scale, offset)
+    if has_blank and (raw == blank).any():
+        data = np.where(raw == blank, np.nan, data.astype(float_type(data.dtype)))
+    return data
+
+
+def _facts(header: Any, shape: tuple[int, ...], other_bytes: int) -> dict[str, Any]:
+    """Return the facts of a FITS file, for `losses.py`."""
+    stack_axes = range(3, len(shape) + 1)  # FITS numbers the axes from the last one, starting at 1.
+    return {
+        "header and WCS": any(
+            not STRUCTURAL_KEYWORDS.fullmatch(key) and key not in STALE_KEYWORDS for key in header
+        ),
+        "other HDUs": other_bytes > BLOCK_BYTES,  # One block is only an empty primary HDU.
+        "coordinates along the stack": [
+            n for n in stack_axes if f"CRVAL{n}" in header and shape[-n] > 1
+        ],
+    }
+
+
+def _printable_copy(header: Any) -> Any:
     """Copy a header, with spaces for the tabs and other characters that astropy will not write."""
     fits = require("astropy.io.fits", "Reading FITS")
-    cards = [(card, card._image or "") for card in header.copy().cards]
-    mended = ((card, text, re.sub("[^ -~]", " ", text)) for card, text in cards)
-    return fits.Header([c if old == new else fits.Card.fromstring(new) for c, old, new in mended])
+    cards = []
+    for card in header.copy().cards:
+        text = card._image or ""
+        printable = re.sub("[^ -~]", " ", text)
+        cards.append(card if printable == text else fits.Card.fromstring(printable))
+    return fits.Header(cards)
 
 
 def write(path: Path, picture: Picture) -> None:
@@ -100,15 +143,16 @@ def write(path: Path, picture: Picture) -> None:
     data = picture.data.whole()
     if data.dtype.kind == "c":
         raise ValueError("FITS cannot hold complex values. Write a .tif, .npy or .zarr file.")
-    data = data.astype({"?": "u1", "e": "f4"}.get(data.dtype.char, data.dtype), copy=False)
+    data = data.astype(storable_type(data.dtype), copy=False)
     before, after = picture.metadata.get("before", b""), picture.metadata.get("after", b"")
-    old, summed = picture.metadata.get("header", fits.Header()), picture.metadata.get("summed")
+    old = picture.metadata.get("header", fits.Header())
+    has_checksum = bool(picture.metadata.get("has_checksum"))
 
-    with _quiet():
+    with _ignoring_astropy_warnings():
         header = _new_header(old, picture)
         name = path.name.lower()
         if name.endswith(".fz"):
-            # No quantization: the usual Rice compression of floats loses digits.
+            # The usual Rice compression would quantize floats, and so lose digits.
             hdu = fits.CompImageHDU(data, header, compression_type="GZIP_2", quantize_level=0)
         else:
             hdu = fits.ImageHDU(data, header) if before else fits.PrimaryHDU(data, header)
@@ -120,12 +164,12 @@ def write(path: Path, picture: Picture) -> None:
                 hdu.header.comments[key] = old.comments[key]
         scratch = path.with_name(path.name + ".hdu")
         hdus = fits.HDUList([hdu] if primary else [fits.PrimaryHDU(), hdu])
-        hdus.writeto(scratch, output_verify="silentfix+ignore", checksum=bool(summed))
+        hdus.writeto(scratch, output_verify="silentfix+ignore", checksum=has_checksum)
 
-    create: Any = partial(gzip.open, compresslevel=4) if name.endswith(".gz") else open
+    create: Any = partial(gzip.open, compresslevel=_GZIP_LEVEL) if name.endswith(".gz") else open
     with create(path, "wb") as output, open(scratch, "rb") as new:
         if before:
-            fits.Header.fromfile(new)  # skips the stand-in for the primary HDU
+            fits.Header.fromfile(new)  # Skip the empty primary HDU that astropy required.
         output.write(before)
         shutil.copyfileobj(new, output)
         output.write(after)
@@ -134,18 +178,18 @@ def write(path: Path, picture: Picture) -> None:
 
 def _new_header(old: Any, picture: Picture) -> Any:
     header = old.copy()
-    for key in STALE:
+    for key in STALE_KEYWORDS:
         header.remove(key, ignore_missing=True, remove_all=True)
     if picture.provenance:
         header.setdefault("LONGSTRN", ("OGIP 1.0", "Long strings go on in CONTINUE cards"))
-        header[RECORD] = provenance.encode(picture.provenance)
-        header.add_history(f"Denoised by reparamlib: see {RECORD}")
+        header[RECORD_KEYWORD] = provenance.encode(picture.provenance)
+        header.add_history(f"Denoised by reparamlib: see {RECORD_KEYWORD}")
     return header
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Hush astropy on the irregular cards that many observatories write."""
+def _ignoring_astropy_warnings() -> Iterator[None]:
+    """Ignore astropy's warnings about the irregular cards that many observatories write."""
     exceptions = require("astropy.utils.exceptions", "Reading FITS")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", exceptions.AstropyWarning)
@@ -155,9 +199,9 @@ def _quiet() -> Iterator[None]:
 @contextmanager
 def _open(path: Path, **options: Any) -> Iterator[Any]:
     fits = require("astropy.io.fits", "Reading FITS")
-    with _quiet():
+    with _ignoring_astropy_warnings():
         with _uncompressed(path) as file:
-            # astropy skips over the first HDU's data as it opens a file, so look before it does.
+            # astropy skips over the first HDU's data as it opens a file, so check its size first.
             _check_size(fits.Header.fromfile(file))
         with fits.open(path, memmap=False, **options) as hdus:
             yield hdus
@@ -173,9 +217,9 @@ def _is_image(hdu: Any) -> bool:
     return bool(hdu.is_image and hdu.shape and math.prod(hdu.shape))
 
 
-def _alike(other: Any, hdu: Any) -> bool:
-    """Tell another exposure or chip from the error and quality maps of this one."""
-    companion = hdu.name == "SCI" or other.name in COMPANIONS or other.shape != hdu.shape
+def _is_alternative(other: Any, hdu: Any) -> bool:
+    """Return whether `other` is an exposure or chip like `hdu`, not an error or quality map."""
+    companion = hdu.name == "SCI" or other.name in COMPANION_NAMES or other.shape != hdu.shape
     return other.name == hdu.name or not companion
 
 
@@ -194,22 +238,23 @@ def _choose(hdus: Any, part: str | None) -> int:
         name = hdus[index].name.upper()
         if part.upper().replace(" ", "") in (str(index), name, f"{name},{hdus[index].ver}"):
             return index
-    raise Refusal(f"it has no image {part!r}. Choose from {_list(hdus, images)}.")
+    raise Refusal(f"it has no image {part!r}. Choose from {_list_hdus(hdus, images)}.")
 
 
-def _list(hdus: Any, indices: list[int]) -> str:
+def _list_hdus(hdus: Any, indices: list[int]) -> str:
     return ", ".join(f"{i} ({hdus[i].name},{hdus[i].ver})" for i in indices)
 
 
 def _uncompressed(path: Path) -> Any:
     with open(path, "rb") as file:
-        zipped = file.read(2) == GZIP
+        zipped = file.read(2) == GZIP_SIGNATURE
     return gzip.open(path) if zipped else open(path, "rb")
 
 
-def _surroundings(file: Any, start: int, stop: int) -> tuple[bytes, bytes]:
+def _other_hdus(file: Any, start: int, stop: int) -> tuple[bytes, bytes]:
     """Return the bytes before and after an HDU."""
-    if start + file.seek(0, 2) - stop > 4 * MAX_LOADED:
+    length = file.seek(0, os.SEEK_END)
+    if start + (length - stop) > _MAX_OTHER_BYTES:
         raise Refusal("its other HDUs are too large to keep. Copy the image to a new file.")
     file.seek(0)
     before = file.read(start)
@@ -217,18 +262,19 @@ def _surroundings(file: Any, start: int, stop: int) -> tuple[bytes, bytes]:
     return before, file.read()
 
 
-def _check_rest(file: Any, hdus: Any) -> None:
+def _check_ending(file: Any, hdus: Any) -> None:
     """Refuse a file that ends inside an HDU. Missing padding at the end is harmless."""
-    length = file.seek(0, 2)
+    length = file.seek(0, os.SEEK_END)
     place = hdus[-1].fileinfo()
     end = place["datLoc"] + place["datSpan"]
-    check_length(end - 2879, length)
+    check_length(end - (BLOCK_BYTES - 1), length)
     file.seek(end)
-    if file.read(8) == b"XTENSION":
+    if file.read(8) == b"XTENSION":  # Another HDU begins, but its header is incomplete.
         check_length(length + 1, length)
 
 
 def _axes(header: Any) -> str:
+    """Return the axis letters, using the CTYPEn keywords for the axes beyond the first two."""
     axes = "YX"[-header["NAXIS"] :]
     for number in range(3, header["NAXIS"] + 1):
         kind = str(header.get(f"CTYPE{number}", "")).upper()

@@ -1,4 +1,4 @@
-"""The formats, and how each is recognized."""
+"""The file formats, and how each is recognized from its suffix or its first bytes."""
 
 import gzip
 import importlib
@@ -25,8 +25,13 @@ SIGNATURES = {
     "fits": (b"SIMPLE",),
     "npy": (b"\x93NUMPY",),
 }
-_START = 2056  # bytes, which reach the furthest signature
-# A pattern of the first bytes, the format's name, and the library that gives its array.
+GZIP_SIGNATURE = b"\x1f\x8b"
+_PICKLE_SIGNATURE = b"\x80"
+# The bytes that are read to recognize a foreign format. The farthest signature is that of HDF5,
+# whose 8 bytes may begin at byte 2048.
+_SIGNATURE_BYTES = 2048 + 8
+# The formats that we recognize but do not read. Each has a pattern of the first bytes, a name, and
+# a library that reads it.
 FOREIGN = [
     (rb"\xda\xce\xbe\x0a", "Nikon ND2", "BioIO with bioio-nd2"),
     (rb"ZISRAWFILE", "Zeiss CZI", "BioIO with bioio-czi"),
@@ -47,15 +52,15 @@ FOREIGN = [
 ]
 
 
-def module(kind: str) -> ModuleType:
+def format_module(kind: str) -> ModuleType:
     """Return the module that has a format's `read` and `write`."""
     return importlib.import_module(f"{__package__}.{kind}")
 
 
 def foreign(path: Path) -> str | None:
-    """Say what to do with a file of a known format that we do not read."""
+    """Return advice if the file has a known format that we do not read, and otherwise None."""
     with open(path, "rb") as file:
-        start = file.read(_START)
+        start = file.read(_SIGNATURE_BYTES)
     for pattern, name, library in FOREIGN:
         if re.match(pattern, start, re.DOTALL):
             return (
@@ -66,7 +71,7 @@ def foreign(path: Path) -> str | None:
 
 
 def detect(path: Path) -> str:
-    """Tell the format of an existing file from its first bytes."""
+    """Return the format of an existing file, which is recognized from its first bytes."""
     if path.is_dir():
         if is_store(path):
             return "zarr"
@@ -75,7 +80,7 @@ def detect(path: Path) -> str:
         raise Refusal("it is a pipe or a device. Save the image to a file first.")
     with open(path, "rb") as file:
         start = file.read(8)
-    if start.startswith(b"\x1f\x8b"):
+    if start.startswith(GZIP_SIGNATURE):
         with gzip.open(path) as zipped:
             if zipped.read(6) == b"SIMPLE":
                 return "fits"
@@ -84,7 +89,7 @@ def detect(path: Path) -> str:
             return kind
     if refusal := foreign(path):
         raise Refusal(refusal)
-    if start.startswith(b"\x80"):
+    if start.startswith(_PICKLE_SIGNATURE):
         raise Refusal("it holds a pickle, which could run any code. Save a numeric array.")
     raise Refusal(
         f"it is {'not' if start else 'empty, not'} a PNG, JPEG, TIFF, FITS or .npy file. "

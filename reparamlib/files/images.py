@@ -1,4 +1,4 @@
-"""`read_image` and `write_image`."""
+"""The entry points `read_image` and `write_image`, and the steps that all formats share."""
 
 import math
 import os
@@ -15,15 +15,15 @@ from .._util.checks import warn
 from .._util.containers import packing, with_nan
 from .atomic import atomic_path, check_target
 from .checks import MAX_LOADED, Refusal, reading
-from .formats import FORMATS, SUFFIXES, detect, module
+from .formats import FORMATS, SUFFIXES, detect, format_module
 from .geotiff import sidecars
 from .like import with_metadata
 from .loading import as_lazy, loaded
 from .losses import warn_of_losses
 from .picture import Picture, rescale
-from .rounding import check_flat
+from .rounding import check_single_image
 from .slabs import Slabs
-from .tiff_flavours import is_ome_name
+from .tiff_writer import is_ome_name
 from .zarr import is_store
 
 
@@ -37,15 +37,17 @@ def read_image(
     path : str or path
         The file, or the folder of a Zarr store. Its content decides the format, not its name.
     part : int or str, optional
-        Which image, if the file has several: a FITS HDU (2, "SCI" or "SCI,2"), the number of a
-        TIFF series, or the name of an array in a Zarr group.
+        The image to read, if the file has several: a FITS HDU (2, "SCI" or "SCI,2"), the number of
+        a TIFF series, or the name of an array in a Zarr group.
     lazy : bool
-        Return a Dask array. TIFF, GeoTIFF, NumPy and Zarr are then read piece by piece, as needed.
+        Whether to return a Dask array. TIFF, GeoTIFF, NumPy and Zarr files are then read in chunks,
+        as they are needed.
 
     Returns
     -------
     Picture
-        `data` holds the stored values, never rescaled; for FITS, the physical values.
+        Its `data` are the stored values, which are never rescaled. For FITS they are the physical
+        values.
 
     Examples
     --------
@@ -55,7 +57,8 @@ def read_image(
     ...     read_image(f"{folder}/stack.tif")
     <Picture: tiff, axes TYX, shape (5, 8, 8), uint16>
     """
-    return (as_lazy if lazy else loaded)(open_image(path, part))
+    picture = open_image(path, part)
+    return as_lazy(picture) if lazy else loaded(picture)
 
 
 def write_image(
@@ -66,12 +69,12 @@ def write_image(
     axes: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write an image, whole or not at all.
+    """Write an image atomically: the file either appears complete, or nothing changes.
 
     Parameters
     ----------
     path : str or path
-        Its ending chooses the format: one of `reparamlib.files.SUFFIXES`.
+        The file to write. Its suffix, one of `reparamlib.files.SUFFIXES`, chooses the format.
     image : array_like or Picture
         The stored values. NaN and masked values are no-data. A Dask array is
         computed and written piece by piece. PNG and JPEG round with a warning, and refuse where
@@ -95,7 +98,7 @@ def write_image(
 
 def open_image(path: str | os.PathLike[str], part: int | str | None = None) -> Picture:
     """Read a file's metadata. Where the format allows, the values stay `Stored`."""
-    # Absolute, so that no library takes the name for a URL and every worker finds the file.
+    # No library mistakes an absolute path for a URL, and every worker of a cluster can find it.
     file = Path(path).expanduser().absolute()
     if not file.exists():
         raise FileNotFoundError(f"There is no file {path}.")
@@ -103,11 +106,14 @@ def open_image(path: str | os.PathLike[str], part: int | str | None = None) -> P
         kind = detect(file)
         if kind in ("png", "jpeg", "npy") and part not in (None, 0, "0"):
             raise Refusal(f"it holds one image, so it has no part {part!r}.")
-        return module(kind).read(file, None if part is None else str(part))
+        return format_module(kind).read(file, None if part is None else str(part))
 
 
 def check_output(path: Path, picture: Picture, itemsize: int, overwrite: bool) -> str:
-    """Return the format of `path`, or refuse now what would fail after all the work."""
+    """Return the format of `path`, or raise an error if writing the picture there would fail.
+
+    The command calls this before it denoises, so that no work is lost.
+    """
     kind = next((k for k, ends in FORMATS.items() if path.name.lower().endswith(ends)), None)
     if kind is None:
         raise ValueError(f"The ending of {path} names no format. Use one of {' '.join(SUFFIXES)}.")
@@ -116,7 +122,7 @@ def check_output(path: Path, picture: Picture, itemsize: int, overwrite: bool) -
     check_target(path, overwrite)
     size = math.prod(picture.data.shape)
     if kind in ("png", "jpeg"):
-        check_flat(picture.axes, picture.data.shape, kind.upper())
+        check_single_image(picture.axes, picture.data.shape, kind.upper())
     if kind in ("png", "jpeg", "fits") and size > MAX_LOADED:
         raise ValueError(
             f"{kind.upper()} is written in one piece, of at most {MAX_LOADED:,} values. "
@@ -136,34 +142,43 @@ def write_picture(
     overwrite: bool,
     progress: Callable[[int], object] = lambda values: None,
 ) -> None:
-    """Write a picture as it stands, telling `progress` how many more values are done."""
+    """Write a picture, read its metadata back, and warn of whatever the file has not kept.
+
+    `progress` is called with the number of values that were computed since its last call.
+    """
     kind = check_output(path, picture, picture.data.dtype.itemsize, overwrite)
-    fitted = _fitted(picture, kind, path)
-    data = fitted.data
-    if isinstance(data, np.ndarray) and not fitted.metadata.get("storage", {}).get("masked"):
+    adapted = _adapt_to_format(picture, kind, path)
+    data = adapted.data
+    if isinstance(data, np.ndarray) and not adapted.metadata.get("storage", {}).get("masked"):
         data = with_nan(data)
     with atomic_path(path, overwrite) as draft:
         try:
-            module(kind).write(draft, replace(fitted, data=Slabs(data, progress)))
+            format_module(kind).write(draft, replace(adapted, data=Slabs(data, progress)))
         except OSError as error:
             cause = error.strerror or error.__cause__ or error
             if isinstance(error, FileNotFoundError | ConnectionError):
-                raise  # from the input or the cluster, not from the output
+                raise  # These come from the input or the cluster, not from the output.
             raise OSError(f"Could not write {path}: {cause}. Nothing was changed.") from error
         with warnings.catch_warnings(action="ignore"):
             written = open_image(draft)
         if written.data.size != data.size:
             raise OSError(f"{path} would not read back whole. Write another format.")
-        ours = {file.name for file in draft.parent.iterdir()}
+        written_names = {file.name for file in draft.parent.iterdir()}
     warn_of_losses(path, picture, written)
-    for sidecar in sidecars(path.absolute()) if kind == "tiff" else ():
-        if sidecar.name not in ours:
+    if kind == "tiff":
+        _warn_of_stale_sidecars(path, written_names)
+
+
+def _warn_of_stale_sidecars(path: Path, written_names: set[str]) -> None:
+    """Warn of older files beside a TIFF from which GDAL would take its georeferencing."""
+    for sidecar in sidecars(path.absolute()):
+        if sidecar.name not in written_names:
             text = "describes another image, but a GIS would use it for"
             warn(f"{sidecar} {text} {path.name}: delete or rename it.", UserWarning)
 
 
-def _fitted(picture: Picture, kind: str, path: Path) -> Picture:
-    """Leave a picture with the metadata that a format can take, and its physical values."""
+def _adapt_to_format(picture: Picture, kind: str, path: Path) -> Picture:
+    """Drop the metadata that a format cannot hold. Apply a scale and offset that it cannot."""
     metadata = picture.metadata
     if kind != picture.format.replace("geotiff", "tiff"):
         metadata = {"facts": metadata.get("facts", {})}
@@ -171,9 +186,11 @@ def _fitted(picture: Picture, kind: str, path: Path) -> Picture:
         metadata = {key: metadata[key] for key in ("facts", "geo")}
     elif kind == "zarr" and "layout" not in metadata:
         metadata = metadata | {"packing": None}
-    data, alpha = picture.data, picture.alpha if kind in ("png", "tiff") else None
-    if (pair := packing(picture)) and not metadata.get("packing"):
+    data = picture.data
+    alpha = picture.alpha if kind in ("png", "tiff") else None
+    scale_and_offset = packing(picture)
+    if scale_and_offset and not metadata.get("packing"):
         text = "cannot state the original's scale and offset, so it holds the physical values"
         warn(f"{path.name} {text}.", UserWarning)
-        data = rescale(data, *pair)
+        data = rescale(data, *scale_and_offset)
     return replace(picture, data=data, alpha=alpha, metadata=metadata)

@@ -9,11 +9,12 @@ from .._data.axes import named_axes
 from .._util.containers import float_type, in_memory, is_dask, packing, unwrap, with_nan
 from .picture import Picture, axis_letters, guess_axes, native
 
+# These facts describe the other planes too, so a single plane is not expected to keep them.
 _OF_OTHER_PLANES = "band names", "band tags", "tags of later pages", "ImageJ Labels"
 
 
 def with_metadata(image: Any, like: Picture | None, axes: str | None) -> Picture:
-    """Give an array the metadata of `like`."""
+    """Return a picture that has the values of `image` and the metadata of `like`."""
     data = unwrap(image)
     if not is_dask(data):
         data = native(in_memory(data))
@@ -25,9 +26,10 @@ def with_metadata(image: Any, like: Picture | None, axes: str | None) -> Picture
     if not data.ndim or not data.size:
         raise ValueError(f"Cannot write an array of shape {data.shape}: it holds no image.")
     if like is None:
-        named = named_axes(image) or ""
-        named = named if {*"YX"} <= {*named} else guess_axes(data.shape)
-        like = Picture(data, named, "npy", metadata={"packing": packing(image)})
+        own_axes = named_axes(image) or ""
+        if not set("YX") <= set(own_axes):
+            own_axes = guess_axes(data.shape)
+        like = Picture(data, own_axes, "npy", metadata={"packing": packing(image)})
     elif not isinstance(like, Picture):
         raise TypeError(f"like is a {type(like).__name__}: pass what read_image returned.")
     elif data.shape != like.data.shape:
@@ -41,17 +43,17 @@ def with_metadata(image: Any, like: Picture | None, axes: str | None) -> Picture
 
 
 def _part_of(like: Picture, data: Any) -> Picture:
-    """Keep what still holds for one frame, slice or band of a picture."""
-    shape, sizes = data.shape, like.data.shape
-    plane = tuple(n for axis, n in zip(like.axes, sizes, strict=True) if axis in "YX")
+    """Reduce the metadata of a picture to what holds for `data`, one frame, slice or band of it."""
+    shape, whole_shape = data.shape, like.data.shape
+    plane = tuple(n for axis, n in zip(like.axes, whole_shape, strict=True) if axis in "YX")
     if shape == plane:
         axes = "".join(axis for axis in like.axes if axis in "YX")
-    elif len(shape) > 2 and shape == sizes[-len(shape) :]:
+    elif len(shape) > 2 and shape == whole_shape[-len(shape) :]:
         axes = like.axes[-len(shape) :]
     else:
         raise ValueError(
-            f"The image has shape {shape} and `like` has {sizes}, so its coordinates would be "
-            "wrong. Leave out `like`, or pass the whole image."
+            f"The image has shape {shape} and `like` has {whole_shape}, so its coordinates would "
+            "be wrong. Leave out `like`, or pass the whole image."
         )
     facts = _without(like.metadata.get("facts", {}), *_OF_OTHER_PLANES)
     metadata = _without(like.metadata, "layout") | {"facts": facts}
@@ -62,20 +64,41 @@ def _part_of(like: Picture, data: Any) -> Picture:
 
 
 def _one_band(like: Picture, data: Any, bands: list[Any], facts: dict[str, Any]) -> dict[str, Any]:
-    """Describe a band in full if its values show which it is, or else by what all bands share."""
-    whole, known = like.data, []
-    if like.axes[0] in "CS" and isinstance(whole, np.ndarray) and isinstance(data, np.ndarray):
-        plain = with_nan(data)
-        known = [n for n, b in enumerate(whole) if np.array_equal(with_nan(b), plain, True)]
-    alike = [bands[n] for n in known] or bands
+    """Return the metadata of the single band `data`.
+
+    The band is identified by comparing its values with each band of `like`. If none matches, only
+    the metadata on which all bands agree are kept. Dropped scales are recorded in `facts`.
+    """
+    matches = _matching_bands(like, data)
+    candidates = [bands[n] for n in matches] or bands
+    common = {
+        key: value
+        for key, value in candidates[0].items()
+        if all(band[key] == value for band in candidates)
+    }
     blank: dict[str, Any] = {"descriptions": None, "units": None, "tags": {}}
-    band = {k: v for k, v in alike[0].items() if all(other[k] == v for other in alike)}
-    pair = packing(like)
-    if pair and np.ndim(pair[0]):
-        pairs = {(pair[0].flat[n], pair[1].flat[n]) for n in known}
-        pair = pairs.pop() if len(pairs) == 1 else None
-        facts["scale and offset, which differ between its bands"] = pair is None
-    return {"layout": {"bands": [blank | _without(band, "colorinterp")]}, "packing": pair}
+    description = blank | _without(common, "colorinterp")
+
+    scale_and_offset = packing(like)
+    if scale_and_offset and np.ndim(scale_and_offset[0]):
+        scales, offsets = scale_and_offset
+        distinct = {(scales.flat[n], offsets.flat[n]) for n in matches}
+        scale_and_offset = distinct.pop() if len(distinct) == 1 else None
+        facts["scale and offset, which differ between its bands"] = scale_and_offset is None
+    return {"layout": {"bands": [description]}, "packing": scale_and_offset}
+
+
+def _matching_bands(like: Picture, data: Any) -> list[int]:
+    """Return the indices of the bands that equal `data`. Lazy arrays are not compared."""
+    are_loaded = isinstance(like.data, np.ndarray) and isinstance(data, np.ndarray)
+    if like.axes[0] not in "CS" or not are_loaded:
+        return []
+    values = with_nan(data)
+    return [
+        index
+        for index, band in enumerate(like.data)
+        if np.array_equal(with_nan(band), values, equal_nan=True)
+    ]
 
 
 def _without(entries: dict[str, Any], *keys: str) -> dict[str, Any]:

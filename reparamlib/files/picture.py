@@ -1,4 +1,4 @@
-"""What a file holds, whatever its format."""
+"""The contents of an image file in any format: a `Picture`, whose values may stay `Stored`."""
 
 import math
 import os
@@ -12,8 +12,11 @@ import numpy as np
 from .._util.containers import float_type, with_nan
 from .checks import Refusal, reading
 
-Window = tuple[slice, ...]
-_FINEST = 2**17  # steps in an offset, past which float32 would blur them
+Window = tuple[slice, ...]  # a rectangular part of an array, with one slice for each axis
+PixelSize = dict[str, tuple[float, str]]  # a step and its unit, by the letter of the axis
+# If an offset is more than this many times the scale, rescaled values need float64. float32 has 24
+# significant bits, so at this ratio it still resolves a stored step into about 2⁷ parts.
+_MAX_FLOAT32_OFFSET = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +40,9 @@ class Picture:
         A (step, unit) pair for each axis whose step the file states, as in
         ``{"X": (0.36, "micron")}``. Map and sky coordinates stay in `metadata`.
     provenance : dict or None
-        How `reparamlib denoise` made the file, if it did.
+        The record of how `reparamlib denoise` made the file, if it did.
     metadata : dict
-        What `write_image` needs to write the rest back. Its content may change between releases.
+        All other metadata, for `write_image` to write back. The keys may change between releases.
     """
 
     data: Any
@@ -48,8 +51,9 @@ class Picture:
     alpha: Any = None
     pixel_size: dict[str, tuple[float, str]] = field(default_factory=dict)
     provenance: dict[str, Any] | None = None
-    # Under "layout" is whatever holds only for an image of this very shape, under "packing" the
-    # scale and offset that give physical values, and under "facts" what `losses` checks.
+    # Three keys are common to all formats. "layout" has the metadata that hold only for an image of
+    # exactly this shape, "packing" the scale and offset that give physical values, and "facts" the
+    # list that `losses.py` checks.
     metadata: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -73,8 +77,8 @@ class Stored:
     read: Callable[[Window], np.ndarray]
     shape: tuple[int, ...]
     dtype: np.dtype
-    chunks: tuple[int, ...]  # the least that the file can decode at once
-    masked: bool = False
+    chunks: tuple[int, ...]  # the shape of the smallest block that can be decoded
+    masked: bool = False  # whether `read` may return a masked array
 
     @property
     def ndim(self) -> int:
@@ -137,9 +141,12 @@ def _convert(read: Any, function: Any, window: Window) -> np.ndarray:
 
 
 def rescale(array: Any, scale: Any, offset: Any) -> Any:
-    """Multiply and add, in a type that keeps the values apart. Both broadcast against `array`."""
-    coarse = np.any(np.abs(offset) > _FINEST * np.abs(scale))
-    dtype = np.promote_types(float_type(array.dtype), np.float64 if coarse else np.float32)
+    """Return array · scale + offset, in a float type that keeps the stored values distinct.
+
+    `scale` and `offset` broadcast against `array`. A stored array is rescaled as it is read.
+    """
+    needs_float64 = np.any(np.abs(offset) > _MAX_FLOAT32_OFFSET * np.abs(scale))
+    dtype = np.promote_types(float_type(array.dtype), np.float64 if needs_float64 else np.float32)
     if not isinstance(array, Stored):
         return (array * np.float64(scale) + offset).astype(dtype)
     scale, offset = (np.array(number, float, ndmin=array.ndim) for number in (scale, offset))
@@ -147,11 +154,12 @@ def rescale(array: Any, scale: Any, offset: Any) -> Any:
 
 
 def _rescale(read: Any, scale: Any, offset: Any, dtype: np.dtype, window: Window) -> np.ndarray:
-    cut = tuple(part if n > 1 else slice(1) for part, n in zip(window, scale.shape, strict=True))
-    return (with_nan(read(window)) * scale[cut] + offset[cut]).astype(dtype)
+    # Axes along which the scale is broadcast have a length of one, and are not sliced.
+    part = tuple(span if n > 1 else slice(1) for span, n in zip(window, scale.shape, strict=True))
+    return (with_nan(read(window)) * scale[part] + offset[part]).astype(dtype)
 
 
-def everything(shape: tuple[int, ...]) -> Window:
+def full_window(shape: tuple[int, ...]) -> Window:
     """Return the window that covers an array."""
     return tuple(slice(0, n) for n in shape)
 
@@ -161,8 +169,16 @@ def native(values: np.ndarray) -> np.ndarray:
     return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
+def storable_type(dtype: np.dtype) -> np.dtype:
+    """Return uint8 for booleans and float32 for float16, which few programs read from a file."""
+    return np.dtype({"?": "u1", "e": "f4"}.get(dtype.char, dtype))
+
+
 def guess_axes(shape: tuple[int, ...]) -> str:
-    """Name the axes of an array that does not name them itself."""
+    """Return axis letters for an array that has none.
+
+    The last axis is taken for colour if it is no longer than RGBA and the two before it are longer.
+    """
     if len(shape) >= 3 and shape[-1] <= 4 < min(shape[-3:-1]):
         return "YXS".rjust(len(shape), "Q")
     return "YX"[-len(shape) :].rjust(len(shape), "Q")
@@ -172,8 +188,10 @@ def axis_letters(axes: str, shape: tuple[int, ...]) -> str:
     """Return `axes` in capitals, if they can describe an array of this shape."""
     axes = axes.upper()
     named = axes.replace("Q", "")
-    known = set(named) <= set("TZCSYX") and len(set(named)) == len(named)
-    if len(axes) != len(shape) or not known or not set("YX"[-len(shape) :]) <= set(axes):
+    are_known = set(named) <= set("TZCSYX")
+    are_distinct = len(set(named)) == len(named)
+    have_plane = set("YX"[-len(shape) :]) <= set(axes)
+    if len(axes) != len(shape) or not (are_known and are_distinct and have_plane):
         raise ValueError(
             f"The axes {axes!r} do not fit the shape {shape}. Give one letter for each axis: "
             "Y and X, and any of T (time), Z (depth), C (channels), S (colours) and Q (other)."

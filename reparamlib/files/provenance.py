@@ -26,7 +26,7 @@ def encode(record: dict[str, Any]) -> str:
 
 
 def decode(text: Any) -> dict[str, Any] | None:
-    """Return the record in `text`, or None: a spoilt record never keeps an image from opening."""
+    """Return the record in `text`. A damaged record gives None, so that the image still opens."""
     try:
         record = text if isinstance(text, dict) else json.loads(text)
     except (TypeError, ValueError):
@@ -42,6 +42,6 @@ def append(text: str, record: dict[str, Any] | None) -> str:
 
 
 def extract(text: str) -> tuple[str, dict[str, Any] | None]:
-    """Undo `append`."""
+    """Return the text without the line that `append` added, and the record in that line."""
     match = _LINE.search(text)
     return (_LINE.sub("", text), decode(match[1])) if match else (text, None)

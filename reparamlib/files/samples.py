@@ -1,7 +1,8 @@
 """The paper's ten test images, and real noisy images to try the library on.
 
-None is part of the package. Each is taken from the folder that the variable REPARAMLIB_DATA
-names, or else downloaded once from a pinned address, checked and kept in the user's cache.
+The package contains none of them. Each is taken from the folder that the variable
+REPARAMLIB_DATA names. Otherwise it is downloaded once from a pinned address, verified against its
+checksum and kept in the user's cache.
 """
 
 import csv
@@ -29,7 +30,7 @@ class Sample:
     file : str
         Its path below the folder that REPARAMLIB_DATA names.
     title : str
-        What it shows.
+        A short description of what it shows.
     noise : Poisson or Speckle
         The noise model of its stored values. Unknown looks are None.
     credit : str
@@ -105,7 +106,7 @@ def paper_image(name: str) -> np.ndarray:
 
 
 def fetch(file: str) -> Path:
-    """Return a checked copy of a file of `sources`."""
+    """Return the path of a local copy of a file in `sources`, whose checksum has been verified."""
     checksum, address = sources()[file]
     if folder := os.environ.get("REPARAMLIB_DATA"):
         return _from_folder(Path(folder).expanduser(), file, checksum, address)

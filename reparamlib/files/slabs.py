@@ -1,17 +1,21 @@
-"""Handing an image to a writer piece by piece, so that it never has to fit in memory."""
+"""Pass an image to a writer in slabs, so that it never has to fit in memory.
+
+A slab is a rectangular group of Dask chunks, which are computed and written together.
+"""
 
 import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from .._util.cluster import compute_in_order
 from .._util.containers import with_nan
-from .picture import Window, everything
+from .picture import Window, full_window
 
+# The number of values that a slab should hold. It is a judgement: 64 MiB of float32.
 SLAB_VALUES = 2**24
 
 
@@ -24,7 +28,7 @@ class Slabs:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of the whole."""
+        """The shape of the whole array."""
         return self.array.shape
 
     @property
@@ -34,25 +38,35 @@ class Slabs:
 
     def __iter__(self) -> Iterator[tuple[Window, np.ndarray]]:
         if isinstance(self.array, np.ndarray):
-            yield everything(self.shape), self.array
+            yield full_window(self.shape), self.array
             return
-        edges = [[0, *itertools.accumulate(sizes)] for sizes in self.array.chunks]
         slabs = _slabs(self.array.chunks)
-        groups = (list(itertools.product(*slab)) for slab in slabs)
-        computed = compute_in_order(self.array, groups, self.progress)
-        for slab, blocks in zip(slabs, computed, strict=True):
-            window = tuple(slice(e[r.start], e[r.stop]) for e, r in zip(edges, slab, strict=True))
-            values = np.empty([part.stop - part.start for part in window], self.dtype)
-            for index in reversed(list(itertools.product(*slab))):
-                places = zip(edges, index, window, strict=True)
-                place = tuple(slice(e[i] - w.start, e[i + 1] - w.start) for e, i, w in places)
-                if np.ma.is_masked(block := blocks.pop()) and self.dtype.kind not in "fc":
-                    raise ValueError("This Dask array hides masked values: convert it to floats.")
-                values[place] = with_nan(block)
-            yield window, values
+        chunk_indices = (list(itertools.product(*slab)) for slab in slabs)
+        computed = compute_in_order(self.array, chunk_indices, self.progress)
+        for slab, chunks in zip(slabs, computed, strict=True):
+            yield self._assemble(slab, chunks)
+
+    def _assemble(self, slab: tuple[range, ...], chunks: list[Any]) -> tuple[Window, np.ndarray]:
+        """Copy the chunks of a slab into one array. Empty `chunks` meanwhile, to free memory."""
+        boundaries = [[0, *itertools.accumulate(sizes)] for sizes in self.array.chunks]
+        window = tuple(
+            slice(edges[numbers.start], edges[numbers.stop])
+            for edges, numbers in zip(boundaries, slab, strict=True)
+        )
+        values = np.empty([span.stop - span.start for span in window], self.dtype)
+        for index in reversed(list(itertools.product(*slab))):
+            place = tuple(
+                slice(edges[number] - span.start, edges[number + 1] - span.start)
+                for edges, number, span in zip(boundaries, index, window, strict=True)
+            )
+            chunk = chunks.pop()
+            if np.ma.is_masked(chunk) and self.dtype.kind not in "fc":
+                raise ValueError("This Dask array hides masked values: convert it to floats.")
+            values[place] = with_nan(chunk)
+        return window, values
 
     def whole(self) -> np.ndarray:
-        """Gather the image, for formats that are written in one piece."""
+        """Return the image as one NumPy array, for formats that are written in one piece."""
         if isinstance(self.array, np.ndarray):
             return self.array
         image = np.empty(self.shape, self.dtype)
@@ -62,35 +76,17 @@ class Slabs:
 
 
 def _slabs(chunks: tuple[tuple[int, ...], ...]) -> list[tuple[range, ...]]:
-    """Group chunks, from the last axis outwards, into slabs of about `SLAB_VALUES`."""
-    thickness = [max(sizes) for sizes in chunks]
-    cuts = []
-    for axis in reversed(range(len(chunks))):
-        # Twice the aim is allowed, so that a row of tiles across a wide scene stays one slab.
-        room = SLAB_VALUES * (2 if axis == len(chunks) - 1 else 1)
-        count, numbers = max(1, room // math.prod(thickness)), range(len(chunks[axis]))
-        cuts.append([numbers[first : first + count] for first in numbers[::count]])
-        thickness[axis] = sum(chunks[axis][:count])
-    return list(itertools.product(*reversed(cuts)))
+    """Group chunks, from the last axis to the first, into slabs of about `SLAB_VALUES` values.
 
-
-def write_window(
-    file: BinaryIO, offset: int, shape: tuple[int, ...], window: Window, values: np.ndarray
-) -> None:
-    """Write a window of the C-ordered array that starts at byte `offset`.
-
-    A memory map would count the whole file as memory, and crash when the disk fills.
+    Each slab is returned as a range of chunk numbers for each axis.
     """
-    cut = max((axis for axis, n in enumerate(shape) if values.shape[axis] != n), default=0)
-    corner = np.array([part.start for part in window])
-    for index in np.ndindex(values.shape[:cut]):
-        first = corner + (*index, *[0] * (len(shape) - cut))
-        file.seek(offset + int(np.ravel_multi_index(tuple(first), shape)) * values.itemsize)
-        file.write(np.ascontiguousarray(values[index]).reshape(-1).view(np.uint8).data)
-
-
-def read_window(
-    path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype, order: Any, window: Window
-) -> np.ndarray:
-    """Read a window of the uncompressed array that starts at byte `offset`."""
-    return np.array(np.memmap(path, dtype, "r", offset, shape, order)[window])
+    slab_shape = [max(sizes) for sizes in chunks]
+    ranges_by_axis = []
+    for axis in reversed(range(len(chunks))):
+        # The last axis may use twice as much, so that a row of tiles of a wide scene is one slab.
+        budget = SLAB_VALUES * (2 if axis == len(chunks) - 1 else 1)
+        per_slab = max(1, budget // math.prod(slab_shape))
+        numbers = range(len(chunks[axis]))
+        ranges_by_axis.append([numbers[first : first + per_slab] for first in numbers[::per_slab]])
+        slab_shape[axis] = sum(chunks[axis][:per_slab])
+    return list(itertools.product(*reversed(ranges_by_axis)))

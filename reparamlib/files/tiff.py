@@ -1,4 +1,7 @@
-"""TIFF through tifffile: plain, ImageJ and OME. A GeoTIFF is handed on to `geotiff`."""
+"""Read plain, ImageJ and OME TIFF files with tifffile, and pass GeoTIFF files to `geotiff.py`.
+
+A page is one image in the file, and a series is tifffile's name for pages that form one array.
+"""
 
 import math
 import re
@@ -11,107 +14,110 @@ import numpy as np
 
 from .._util.checks import captured_log, warn
 from .._util.optional import require
-from . import geotiff, tiff_flavours, tiff_tags
-from .checks import (
-    Refusal,
-    check_array,
-    check_length,
-    check_loadable,
-    warn_of_codec,
-    warn_of_mosaic,
-    warn_of_parts,
-)
-from .picture import Picture, Stored, Window, convert, everything, take
-from .slabs import read_window
+from . import geotiff, tiff_colour, tiff_metadata, tiff_tags, tiff_writer
+from .checks import Refusal, check_array, check_length, check_loadable
+from .imagej import apply_calibration
+from .picture import Picture, Stored, Window, convert, full_window
+from .raw import read_window
+from .read_warnings import warn_of_codec, warn_of_mosaic, warn_of_parts
+from .tiff_colour import ALPHA_SAMPLES, MINISWHITE, MOSAIC, NOT_INTENSITY, PALETTE, YCBCR
 
-MINISWHITE, PALETTE, YCBCR, MOSAIC = 0, 3, 6, 32803
-UNLIKE_LIGHT = {5: "amounts of ink (CMYK)", 6: "YCbCr", **dict.fromkeys((8, 9, 10), "Lab")}
-ALPHAS = (1, 2)  # premultiplied or not
-LOSSY = re.compile("JPEG|WEBP|JP2|JXL|LERC|JETRAW|PIXARLOG")
-DAMAGE = re.compile(
+UNCOMPRESSED = 1  # the value of the Compression tag
+LOSSY_CODECS = re.compile("JPEG|WEBP|JP2|JXL|LERC|JETRAW|PIXARLOG")
+# The messages in tifffile's log that mean that the file is damaged.
+DAMAGE_MESSAGES = re.compile(
     "page offset|corrupted|(?<!OME series )failed to read|missing(?! data are)", re.I
 )
 
 
 def read(path: Path, part: str | None) -> Picture:
-    """Open one series of a TIFF file, or all as frames if they were appended one by one."""
+    """Open one series of a TIFF file. Series that were appended one by one become its frames."""
     tifffile = require("tifffile", "Reading TIFF")
-    with captured_log("tifffile") as complaints, tifffile.TiffFile(path) as file:
+    with captured_log("tifffile") as log, tifffile.TiffFile(path) as file:
         if not file.pages:
             raise Refusal("it is cut short or holds no image. Copy or download it again.")
-        if maps := _maps(file):
-            page = maps[_choose([page.size for page in maps], path, part)]
+        if geo_pages := _geotiff_pages(file):
+            page = geo_pages[_choose([page.size for page in geo_pages], path, part)]
             chosen = [file.series[0]]
         else:
-            numbers = _series(file, path, part)
+            numbers = _series_to_read(file, path, part)
             chosen = [file.series[number] for number in numbers]
             page = chosen[0].keyframe
         for series in chosen:
             check_array(series.shape, series.dtype)
-            _check_whole(series, complaints)
-        _check_coding(path, page, by_gdal=bool(maps))
-        if maps:
+            _check_complete(series, log)
+        _check_coding(path, page, by_gdal=bool(geo_pages))
+        if geo_pages:
             picture = geotiff.read(path, page.index, page.photometric == PALETTE)
             if page.photometric == MINISWHITE:
-                picture = replace(picture, data=_brightness(picture.data, page))
+                picture = replace(picture, data=tiff_colour.as_intensity(picture.data, page))
         else:
             _warn_of_stray_pages(file)
-            picture = geotiff.located(_picture(file, numbers), path, page)
-        last = page if maps or chosen[-1].is_multifile else chosen[-1].pages[-1].aspage()
+            picture = geotiff.with_georeferencing(_picture(file, numbers), path, page)
+        last = page if geo_pages or chosen[-1].is_multifile else chosen[-1].pages[-1].aspage()
         picture.metadata["facts"] |= tiff_tags.facts(page, last)
     return picture
 
 
 def write(path: Path, picture: Picture) -> None:
     """Write a TIFF file of the flavour that the image came in."""
-    (geotiff if picture.metadata.get("flavour") == "gdal" else tiff_flavours).write(path, picture)
+    if picture.metadata.get("flavour") == "gdal":
+        geotiff.write(path, picture)
+    else:
+        tiff_writer.write(path, picture)
 
 
 def _picture(file: Any, numbers: list[int]) -> Picture:
+    """Return the series with these numbers as a picture whose values stay in the file."""
     series = file.series[numbers[0]]
     page, data = series.keyframe, _stored(file, numbers)
     axes = "".join(a if a in "TZCSYX" else "Q" for a in series.axes).rjust(data.ndim, "Q")
-    pixel_size, record, metadata = tiff_flavours.describe(file, numbers[0])
+    pixel_size, record, metadata = tiff_metadata.describe(file, numbers[0])
     alpha = None
-    if "S" in axes and page.extrasamples and page.extrasamples[-1] in ALPHAS:
-        data, alpha = _split_alpha(data, axes.index("S"))
+    if "S" in axes and page.extrasamples and page.extrasamples[-1] in ALPHA_SAMPLES:
+        data, alpha = tiff_colour.split_alpha(data, axes.index("S"))
         axes = axes if data.ndim == len(axes) else axes.replace("S", "")
         metadata["alpha"] = int(page.extrasamples[-1])
     # In ImageJ and OME files a palette only colours the display: the indices are the data.
     if not (file.is_imagej or file.is_ome):
-        data = _brightness(data, page)
+        data = tiff_colour.as_intensity(data, page)
         axes += "S" * (data.ndim - len(axes))
     elif calibration := metadata.pop("calibration", None):
-        data = convert(data, partial(_calibrated, *calibration))
+        data = convert(data, partial(apply_calibration, *calibration))
     return Picture(data, axes, "tiff", alpha, pixel_size, record, metadata)
 
 
-def _maps(file: Any) -> list[Any]:
-    """Return the pages of a GeoTIFF, unless they are a stack that lies in one place."""
+def _geotiff_pages(file: Any) -> list[Any]:
+    """Return the pages that GDAL should read, each of which is a georeferenced image of its own.
 
-    def place(page: Any) -> list[Any]:
-        return [tiff_tags.portable(tag) for tag in page.tags.values() if tag.code in tiff_tags.GEO]
+    There are none if the file is not a GeoTIFF, or if its pages are a stack with one location.
+    """
 
-    if file.is_imagej or file.is_ome or not (first := place(file.pages.first)):
+    def location(page: Any) -> list[Any]:
+        tags = page.tags.values()
+        return [tiff_tags.as_extratag(tag) for tag in tags if tag.code in tiff_tags.GEO]
+
+    if file.is_imagej or file.is_ome or not (first := location(file.pages.first)):
         return []
     pages = [page.aspage() for page in file.pages]
     pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages[:1]
-    stack = all(page.shape == pages[0].shape and place(page) in ([], first) for page in pages)
-    return [] if stack and len(pages) > 1 else pages
+    is_stack = all(page.shape == pages[0].shape and location(page) in ([], first) for page in pages)
+    return [] if is_stack and len(pages) > 1 else pages
 
 
-def _series(file: Any, path: Path, part: str | None) -> list[int]:
+def _series_to_read(file: Any, path: Path, part: str | None) -> list[int]:
     """Return the numbers of the series to read."""
-    every = file.series
-    kinds = {(series.shape, series.axes, series.dtype) for series in every}
-    if part is None and len(kinds) == 1 and every[0].kind in ("shaped", "generic"):
-        return list(range(len(every)))
-    # The files of other stage positions are listed too.
-    own = [series.size * (series.keyframe.parent is file) for series in every]
-    return [_choose(own, path, part)]
+    all_series = file.series
+    kinds = {(series.shape, series.axes, series.dtype) for series in all_series}
+    if part is None and len(kinds) == 1 and all_series[0].kind in ("shaped", "generic"):
+        return list(range(len(all_series)))
+    # tifffile also lists the series in the files of other stage positions. They count as empty.
+    sizes = [series.size if series.keyframe.parent is file else 0 for series in all_series]
+    return [_choose(sizes, path, part)]
 
 
 def _warn_of_stray_pages(file: Any) -> None:
+    """Warn of pages that belong to no series, unless they end in a thumbnail or a mask."""
     stray = len(file.pages) - sum(series.size // series.keyframe.size for series in file.series)
     if stray > 0 and not ((last := file.pages[-1].aspage()).is_reduced or last.is_mask):
         text = f"{file.filename} has pages that its metadata leave out, and {stray} were not read."
@@ -119,6 +125,7 @@ def _warn_of_stray_pages(file: Any) -> None:
 
 
 def _choose(sizes: list[int], path: Path, part: str | None) -> int:
+    """Return the index that `part` names, or by default that of the largest image."""
     listed = "0" if len(sizes) == 1 else f"0 to {len(sizes) - 1}"
     if part is None:
         index = int(np.argmax(sizes))  # The first may be a thumbnail.
@@ -131,19 +138,22 @@ def _choose(sizes: list[int], path: Path, part: str | None) -> int:
 
 
 def _check_coding(path: Path, page: Any, by_gdal: bool) -> None:
-    if page.compression != 1 or page.bitspersample % 8:
+    """Warn of lossy compression and Bayer mosaics, and refuse colour spaces other than RGB."""
+    if page.compression != UNCOMPRESSED or page.bitspersample % 8:
         require("imagecodecs", "Reading compressed or packed TIFF")
     codec = getattr(page.compression, "name", "").replace("OJPEG", "JPEG")
-    if LOSSY.search(codec):
+    if LOSSY_CODECS.search(codec):
         warn_of_codec(path, codec)
     if page.photometric == MOSAIC:
         warn_of_mosaic(path)
-    decoded = by_gdal or (page.photometric == YCBCR and LOSSY.search(codec))
-    if page.photometric in UNLIKE_LIGHT and not decoded:
-        raise Refusal(f"it holds {UNLIKE_LIGHT[page.photometric]}, not light. Convert it to RGB.")
+    is_decoded_to_rgb = by_gdal or (page.photometric == YCBCR and LOSSY_CODECS.search(codec))
+    if page.photometric in NOT_INTENSITY and not is_decoded_to_rgb:
+        raise Refusal(
+            f"it holds {NOT_INTENSITY[page.photometric]}, not intensities. Convert it to RGB."
+        )
 
 
-def _check_whole(series: Any, complaints: list[str]) -> None:
+def _check_complete(series: Any, log: list[str]) -> None:
     """Refuse a file whose missing parts tifffile would fill with zeros or leave out."""
     if series.dataoffset is not None:
         check_length(series.dataoffset + series.nbytes, series.keyframe.parent.filehandle.size)
@@ -155,17 +165,18 @@ def _check_whole(series: Any, complaints: list[str]) -> None:
             check_length(end, page.parent.filehandle.size)
             if len(page.dataoffsets) < math.prod(page.keyframe.chunked):
                 raise Refusal("it has fewer pixels than its header claims. Export it again.")
-    if damage := next(filter(DAMAGE.search, complaints), None):
+    if damage := next(filter(DAMAGE_MESSAGES.search, log), None):
         raise Refusal(f"it is damaged or cut short ({damage}). Copy or export it again.")
 
 
 def _stored(file: Any, numbers: list[int]) -> Stored:
     series = file.series[numbers[0]]
     shape, dtype, page = series.shape, series.dtype, series.keyframe
+    # A series has a `dataoffset` if it is one uncompressed array, which needs no decoding.
     if series.dataoffset is not None and not series.is_multifile and len(numbers) == 1:
         path, stored = page.parent.filehandle.path, dtype.newbyteorder(page.parent.byteorder)
-        window: Any = partial(read_window, path, series.dataoffset, shape, stored, "C")
-        return Stored(path, window, shape, dtype, (1,) * len(shape))
+        reader: Any = partial(read_window, path, series.dataoffset, shape, stored, "C")
+        return Stored(path, reader, shape, dtype, (1,) * len(shape))
     check_loadable(page.chunks, dtype)
     rows, columns = page.tile[-2:] if page.is_tiled else (page.rowsperstrip, page.imagewidth)
     sizes = {"Y": rows, "X": columns, "S": page.samplesperpixel}
@@ -177,53 +188,17 @@ def _stored(file: Any, numbers: list[int]) -> Stored:
 
 
 def _decode(path: str, numbers: list[int], window: Window) -> np.ndarray:
-    def piece(series: Any, window: Window) -> np.ndarray:
-        if window == everything(series.shape):
+    """Decode a window of one series, or of the stack of several."""
+
+    def read_series(series: Any, window: Window) -> np.ndarray:
+        if window == full_window(series.shape):
             return series.asarray()
         with series.aszarr(level=0) as store:
             return require("zarr", "Reading part of a TIFF file").open(store, mode="r")[window]
 
     with captured_log("tifffile"), require("tifffile", "Reading TIFF").TiffFile(path) as file:
         if len(numbers) == 1:
-            return piece(file.series[numbers[0]], window)
-        return np.stack([piece(file.series[number], window[1:]) for number in numbers[window[0]]])
-
-
-def _split_alpha(stored: Stored, axis: int) -> tuple[Stored, Stored]:
-    colours = stored.shape[axis] - 1
-    data = take(stored, axis, 0)
-    if colours > 1:
-        data = replace(stored, shape=(*stored.shape[:axis], colours, *stored.shape[axis + 1 :]))
-    return data, take(stored, axis, colours)
-
-
-def _brightness(stored: Stored, page: Any) -> Stored:
-    if page.photometric == MINISWHITE and stored.dtype.kind in "bu":
-        return convert(stored, partial(_inverted, page.bitspersample))
-    if page.photometric != PALETTE:
-        return stored
-    table = page.colormap.T
-    for stretch in (257, 256):  # the two ways in which writers turn 8-bit colours into 16
-        if not (table % stretch).any():
-            table = (table // stretch).astype(np.uint8)
-            break
-    colours = () if (table == table[:, :1]).all() else (3,)
-    window = partial(_read_colours, stored.read, table if colours else table[:, 0])
-    return Stored(stored.path, window, stored.shape + colours, table.dtype, stored.chunks + colours)
-
-
-def _inverted(bits: int, values: np.ndarray) -> np.ndarray:
-    return ~values if values.dtype == bool else values.dtype.type(2**bits - 1) - values
-
-
-def _calibrated(scale: float, offset: float, values: np.ndarray) -> np.ndarray:
-    if values.dtype.kind == "f":
-        return values
-    signed = (scale, offset) == (1, -32768)  # how ImageJ stores int16
-    return (values.astype(np.float32) * scale + offset).astype(np.int16 if signed else np.float32)
-
-
-def _read_colours(read: Any, table: np.ndarray, window: Window) -> np.ndarray:
-    if table.ndim == 2:
-        table, window = table[:, window[-1]], window[:-1]
-    return table[read(window).astype(np.uint16)]
+            return read_series(file.series[numbers[0]], window)
+        return np.stack(
+            [read_series(file.series[number], window[1:]) for number in numbers[window[0]]]
+        )

@@ -1,4 +1,8 @@
-"""Zarr stores on disk: bare arrays, OME-Zarr images and xarray datasets, of format 2 or 3."""
+"""Read and write Zarr stores of format 2 or 3: bare arrays, OME-Zarr images and xarray datasets.
+
+`members` maps the path of each group and array in a store to that object. A pyramid is an entry of
+OME-Zarr's "multiscales", which lists the same image at several resolutions.
+"""
 
 import copy
 import math
@@ -15,14 +19,17 @@ from .._data.axes import AXIS_NAMES, axis_names, letters
 from .._util.containers import DIMENSIONS, FILLS, RANGES, Missing, packing
 from .._util.optional import require
 from . import provenance
-from .checks import Refusal, check_array, check_loadable, warn_of_codec, warn_of_parts
+from .checks import Refusal, check_array, check_loadable
 from .picture import Picture, Stored, Window, guess_axes
+from .read_warnings import warn_of_codec, warn_of_parts
 
-LOSSY = re.compile("jpeg\\w*|webp|zfpy?|quantize|bitround|lerc")
+LOSSY_CODECS = re.compile("jpeg\\w*|webp|zfpy?|quantize|bitround|lerc")
+# The side of a chunk of a new array, in pixels. It is a judgement: 1 MiB of float32.
+_CHUNK_SIDE = 512
 
 
 def is_store(path: Path) -> bool:
-    """Tell a Zarr store from any other folder."""
+    """Return whether a folder is a Zarr store."""
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
@@ -34,23 +41,23 @@ def read(path: Path, part: str | None) -> Picture:
     pyramid: dict[str, Any] = {}
     facts: dict[str, Any] = {}
     if isinstance(root, zarr.Group):
-        with warnings.catch_warnings(action="ignore"):  # of each file that is no part of Zarr
+        with warnings.catch_warnings(action="ignore"):  # Zarr warns of every unrelated file.
             members = {"": root, **dict(sorted(root.members(max_depth=None)))}
         name, top, pyramid = _choose(members, path, part)
-        array, layout = members[name], _surroundings(members, name, top, pyramid)
+        array, layout = members[name], _group_layout(members, name, top, pyramid)
         facts = {
             "coordinates": bool(layout["coordinates"]),
             "OME-Zarr metadata" if pyramid else "attributes:group": any(layout["groups"].values()),
             "labels": f"{top}/labels".lstrip("/") in members,
             "OME-XML": (path / "OME/METADATA.ome.xml").exists(),
-            "plate": "plate" in _ome(root),
+            "plate": "plate" in _ome_attributes(root),
         }
 
     check_array(array.shape, array.dtype)
-    check_loadable(_checked(array).chunks, array.dtype)
-    if codec := LOSSY.search(_codecs(array)):
+    check_loadable(_refuse_pickle(array).chunks, array.dtype)
+    if codec := LOSSY_CODECS.search(_codecs(array)):
         warn_of_codec(path, codec[0])
-    layout["array"] = options = _describe(array)
+    layout["array"] = options = _creation_options(array)
     attributes, missing = options["attributes"], Missing.stated(array)
     record = provenance.decode(attributes.pop(provenance.KEY, None))
     for key in FILLS + RANGES:  # In our output, no-data is always NaN.
@@ -60,9 +67,9 @@ def read(path: Path, part: str | None) -> Picture:
     pixel_size |= {a: tuple(size) for a, size in attributes.pop("pixel_size", {}).items()}
     facts["attributes"] = bool(attributes.keys() - {DIMENSIONS, "scale_factor", "add_offset"})
 
-    window = partial(_read_window, path / array.path, missing)
+    reader = partial(_read_window, path / array.path, missing)
     dtype = array.dtype.newbyteorder("=")
-    data = Stored(str(path), window, array.shape, dtype, array.chunks, missing is not None)
+    data = Stored(str(path), reader, array.shape, dtype, array.chunks, missing is not None)
     version = array.metadata.zarr_format
     metadata = {"zarr_format": version, "layout": layout, "packing": packing(array), "facts": facts}
     return Picture(data, axes, "zarr", None, pixel_size, record, metadata)
@@ -98,12 +105,12 @@ def _read_window(path: Path, missing: Missing | None, window: Window) -> np.ndar
     return missing(values) if missing else values
 
 
-def _ome(group: Any) -> dict[str, Any]:
+def _ome_attributes(group: Any) -> dict[str, Any]:
     return group.attrs.get("ome", group.attrs)
 
 
 def _coordinates(members: dict[str, Any]) -> set[str]:
-    """Return the arrays that only say where others lie."""
+    """Return the names of the arrays that hold the coordinates of other arrays."""
     named = {name for name, member in members.items() if getattr(member, "ndim", 2) < 2}
     for name, member in members.items():
         words = " ".join(str(member.attrs.get(key, "")) for key in ("coordinates", "bounds"))
@@ -118,35 +125,41 @@ def _choose(
     arrays = [name for name, member in members.items() if getattr(member, "ndim", 0) >= 2]
     if not arrays:
         raise Refusal("it holds no array of two or more axes.")
-    levels, lesser = {}, _coordinates(members)
+    levels = {}
+    secondary = _coordinates(members)  # These arrays are read only if `part` names them.
     for top, group in members.items():
-        for pyramid in _ome(group).get("multiscales", []):
+        for pyramid in _ome_attributes(group).get("multiscales", []):
             for number, level in enumerate(pyramid["datasets"]):
-                # The coarser levels would still show the noisy image.
-                levels[name := join(top, level["path"])] = top, pyramid | {"datasets": [level]}
-                lesser.update([name] * bool(number or "labels" in top.split("/")))
-    images = [name for name in arrays if name not in lesser] or arrays
+                name = join(top, level["path"])
+                # The output lists only this level, since the others would show the noisy image.
+                levels[name] = top, pyramid | {"datasets": [level]}
+                if number > 0 or "labels" in top.split("/"):
+                    secondary.add(name)
+    images = [name for name in arrays if name not in secondary] or arrays
     if part is None and len(images) > 1:
         warn_of_parts(path, images[0], ", ".join(images))
     named = [name for name in arrays if name == part] + [n for n in images if dirname(n) == part]
     if part is not None and not named:
         raise Refusal(f"it has no image {part!r}. Choose from {', '.join(images)}.")
-    return (name := (named or images)[0]), *levels.get(name, ("", {}))
+    chosen = (named or images)[0]
+    top, pyramid = levels.get(chosen, ("", {}))
+    return chosen, top, pyramid
 
 
-def _surroundings(
+def _group_layout(
     members: dict[str, Any], name: str, top: str, pyramid: dict[str, Any]
 ) -> dict[str, Any]:
     """Return the groups from `top` down to an array, with their attributes and coordinates."""
-    start, groups = len(top) + bool(top), {}
+    start = len(f"{top}/") if top else 0  # Slicing a path from here makes it relative to `top`.
+    groups = {}
     for above, group in members.items():
         if above == top or (name.startswith(f"{above}/") and len(above) > start):
             groups[above[start:]] = copy.deepcopy(group.attrs.asdict())
     if pyramid:
         groups[""].get("ome", groups[""])["multiscales"] = [pyramid]
     near = [n for n in sorted(_coordinates(members) - {name}) if name.startswith(dirname(n))]
-    arrays = {n[start:]: _checked(members[n]) for n in near if n.startswith(top)}
-    coordinates = {n: (_describe(array), array[...]) for n, array in arrays.items()}
+    arrays = {n[start:]: _refuse_pickle(members[n]) for n in near if n.startswith(top)}
+    coordinates = {n: (_creation_options(array), array[...]) for n, array in arrays.items()}
     return {"groups": groups, "name": name[start:], "coordinates": coordinates}
 
 
@@ -155,13 +168,14 @@ def _codecs(array: Any) -> str:
     return str([described.get(key) for key in ("filters", "compressor", "codecs")]).lower()
 
 
-def _checked(array: Any) -> Any:
+def _refuse_pickle(array: Any) -> Any:
+    """Return the array, unless decoding it would unpickle data."""
     if "pickle" in _codecs(array):
         raise Refusal("it holds a pickle, which could run any code. Save a numeric array.")
     return array
 
 
-def _describe(array: Any) -> dict[str, Any]:
+def _creation_options(array: Any) -> dict[str, Any]:
     """Return the arguments that create an array like this one."""
     options = {key: getattr(array, key) for key in ("shape", "dtype", "chunks", "fill_value")}
     options["attributes"] = array.attrs.asdict().copy()
@@ -174,26 +188,34 @@ def _describe(array: Any) -> dict[str, Any]:
 
 
 def _new_array(picture: Picture, version: int) -> dict[str, Any]:
+    """Return the arguments that create an array for a picture that came from another format."""
     axes, shape = picture.axes, picture.data.shape
     names = [AXIS_NAMES[a].split()[0] if a != "Q" else f"q{i}" for i, a in enumerate(axes)]
-    chunks = tuple(min(n, 512) if a in "YXS" else 1 for a, n in zip(axes, shape, strict=True))
+    chunks = tuple(
+        min(n, _CHUNK_SIDE) if a in "YXS" else 1 for a, n in zip(axes, shape, strict=True)
+    )
     if version == 2:
         return {"chunks": chunks, "attributes": {DIMENSIONS: names}}
     return {"chunks": chunks, "attributes": {}, "dimension_names": names}
 
 
 def _pixel_size(pyramid: dict[str, Any], axes: str) -> dict[str, tuple[float, str]]:
-    """Multiply the scales of the level and of the whole pyramid."""
-    owners = pyramid["datasets"][0], pyramid
-    steps = [step for owner in owners for step in owner.get("coordinateTransformations", [])]
-    scales = zip(*(step["scale"] for step in steps if "scale" in step), strict=False)
-    described = zip(axes, pyramid.get("axes", []), map(math.prod, scales), strict=False)
-    return {letter: (size, axis["unit"]) for letter, axis, size in described if "unit" in axis}
+    """Return the pixel size, which is the product of the level's scale and the whole pyramid's."""
+    transformations = [
+        transformation
+        for owner in (pyramid["datasets"][0], pyramid)
+        for transformation in owner.get("coordinateTransformations", [])
+    ]
+    scales = [each["scale"] for each in transformations if "scale" in each]
+    steps = [math.prod(factors) for factors in zip(*scales, strict=False)]
+    described = zip(axes, pyramid.get("axes", []), steps, strict=False)
+    return {letter: (step, axis["unit"]) for letter, axis, step in described if "unit" in axis}
 
 
 def _axes(array: Any, pyramid: dict[str, Any]) -> str:
+    """Return the axis letters, from the pyramid, the names of the dimensions or the shape."""
     names = list(axis_names(array))
-    if pyramid:  # Its first versions always had these five axes.
+    if pyramid:  # The first versions of OME-Zarr listed no axes, and always had these five.
         described = [
             a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")
         ]
@@ -203,4 +225,7 @@ def _axes(array: Any, pyramid: dict[str, Any]) -> str:
     axes = letters(names) or ""
     if len(axes) != array.ndim:
         return guess_axes(array.shape)
-    return axes if {*"YX"} <= {*axes} else re.sub("[YX]", "Q", axes[:-2]) + "YX"[-len(axes) :]
+    if set("YX") <= set(axes):
+        return axes
+    # The names do not identify the image plane, so it is taken to be the last two axes.
+    return re.sub("[YX]", "Q", axes[:-2]) + "YX"[-len(axes) :]
