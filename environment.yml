@@ -43,7 +43,7 @@ dependencies:
   - pip:
       - bioio>=3.0
       - bioio-ome-tiff>=1.4
-      - import-linter>=2.5
+      - import-linter>=2.6
       - playwright>=1.48
       - ziamath>=0.12
       - -e .

@@ -5,9 +5,9 @@ A step earns its place if some row is 0.3% worse without it, or if it protects a
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 from unittest import mock
@@ -17,58 +17,79 @@ from scipy import ndimage
 from skimage import data
 
 import reparamlib as rl
-from reparamlib.denoising.families import Family
-from reparamlib.denoising.refinement import SMALL
-from reparamlib.denoising.selection import Selection
+from reparamlib._calibration import looks, photon_transfer
+from reparamlib.denoising.collaborative import block_filter, point_sources
+from reparamlib.denoising.collaborative.candidates import CANDIDATES, Binned
+from reparamlib.denoising.policies import Policy, poisson, speckle
+from reparamlib.denoising.tuning import blend_weights, choose, holdout, search, second_stage
+from reparamlib.noise.speckle import _Logarithm
+from reparamlib.noise.vst import VST, CountVST
 
 from .comparison import checks, table
 from .comparison.cases import Case
 from .instruments import detectors, stars
 
-D = "reparamlib.denoising."
-POISSON, SPECKLE = D + "families.poisson.", D + "families.speckle."
 OPTIONS = {"Colour": {"channel_axis": -1}, "First stage alone": {"refine": False}}
-CHOOSE = Selection.choose
+RUN_SEARCH = search.FirstStageSearch.run
 
 
 def _argument(number: int) -> Callable[..., Any]:
+    """Return a function that skips a step, by giving back one of its arguments."""
     return lambda *arguments, **_: arguments[number]
 
 
-STEPS: dict[str, dict[str, Any]] = {
-    "Choosing k": {
-        D + "selection.Selection.choose": lambda s, start, free_k: CHOOSE(s, start, False)
-    },
-    "Trying Huber": {D + "selection._DELTAS": (0.0,) * 5},
-    "Several splits of a small image": {D + "holdout._count": lambda _: 1},
-    "Blocks of 16×16": {D + "refinement.LARGE": SMALL},
-    "Binned copies": {D + "refinement.Refinement.coarse": _argument(2)},
-    "The first stage in the pilot": {D + "refinement._FIT_SHARE": 0},
-    "Choosing the Wiener gains' caution": {D + "blending.CAUTIONS": (0.9,)},
-    "Blurring before matching": {D + "refinement._MATCH_BLUR": 0},
-    "Blurring the tangent point": {D + "refinement._TANGENT_MOVE": 0},
-    "Keeping the tangent point near y": {
-        "reparamlib.noise.vst.VST.plausible_range": lambda _: (30, 30),
-        "reparamlib.noise.speckle._Logarithm.plausible_range": lambda _: (30, 30),
-    },
-    "Less variance where events are rare": {
-        "reparamlib.noise.vst.CountVST.variance": lambda _, x: np.ones_like(x)
-    },
-    "Principal axes of colours": {D + "blending._rotation": lambda *_: None},
-    "Drawing the blend towards even": {D + "blending._PRIOR_SPREAD": 1e3},
-    "Counts: levelling spikes": {POISSON + "PoissonFamily.despeck": _argument(1)},
-    "Counts: keeping peaks": {POISSON + "keep_peaks": _argument(1)},
-    "Faint sources": {D + "sources._WIDTHS": ()},
-    "The scene's mean": {D + "blending._gain": lambda *_: 1.0},
-    "Counts: scan lines": {"reparamlib._calibration.photon_transfer._MIN_CORRELATION": 1},
-    "Speckle: correlation": {"reparamlib._calibration.looks._MIN_CONCAVITY": np.inf},
-    "Speckle: not scoring targets": {SPECKLE + "SpeckleFamily.scored": staticmethod(Family.scored)},
-    "Speckle: long tails": {SPECKLE + "looks_from_tail": lambda *_: None},
-    "Speckle: levelling spikes": {SPECKLE + "SpeckleFamily.despeck": _argument(1)},
-    "Speckle: keeping peaks": {SPECKLE + "keep_peaks": _argument(1)},
-    "Speckle: small bright objects": {SPECKLE + "SpeckleFamily._targets": _argument(2)},
-    "Speckle: levelling y/x̂": {SPECKLE + "SpeckleFamily.calibrate": Family.calibrate},
+def _search_with_fixed_k(self: search.FirstStageSearch, start: search.Trial, tune_k: bool) -> Any:
+    return RUN_SEARCH(self, start, tune_k=False)
+
+
+# Each step is switched off by replacing attributes: (module or class, name, replacement).
+STEPS: dict[str, list[tuple[Any, str, Any]]] = {
+    "Choosing k": [(search.FirstStageSearch, "run", _search_with_fixed_k)],
+    "Trying Huber": [(search, "_DELTAS", (0.0,) * 5)],
+    "Several splits of a small image": [(holdout, "_fold_count", lambda _: 1)],
+    "Blocks of 16×16": [(block_filter, "LARGE_BLOCKS", block_filter.SMALL_BLOCKS)],
+    "Binned copies": [
+        (second_stage, "CANDIDATES", [c for c in CANDIDATES if not isinstance(c, Binned)])
+    ],
+    "The first stage in the pilot": [(block_filter, "_FIRST_STAGE_IN_PILOT", 0)],
+    "Choosing the Wiener variance inflation": [
+        (second_stage, "VARIANCE_INFLATIONS", block_filter.VARIANCE_INFLATIONS[:1])
+    ],
+    "Blurring before matching": [(block_filter, "_MATCHING_SIGMA", 0)],
+    "Blurring the point of linearisation": [(block_filter, "_MAX_LINEARISATION_MOVE", 0)],
+    "Keeping the point of linearisation near y": [
+        (VST, "plausible_range", lambda _: (30, 30)),
+        (_Logarithm, "plausible_range", lambda _: (30, 30)),
+    ],
+    "Less variance where events are rare": [(CountVST, "variance", lambda _, x: np.ones_like(x))],
+    "Principal axes of colours": [(second_stage, "principal_axes", lambda *_: None)],
+    "The prior on the blend weights": [(blend_weights, "_PRIOR_SIGMA", 1e3)],
+    "Counts: removing spikes": [(poisson.PoissonPolicy, "remove_spikes", Policy.remove_spikes)],
+    "Counts: restoring peaks": [(poisson, "keep_peaks", _argument(1))],
+    "Restoring point sources": [(point_sources, "_SOURCE_WIDTHS", ())],
+    "Restoring the total flux": [(second_stage, "_flux_correction", lambda *_: 1.0)],
+    "Counts: correlation along scan lines": [(photon_transfer, "_MIN_CORRELATION", 1)],
+    "Speckle: correlation": [(looks, "_MIN_CONCAVITY", np.inf)],
+    "Speckle: not scoring targets": [
+        (speckle.SpecklePolicy, "scorable_pixels", Policy.scorable_pixels)
+    ],
+    "Speckle: long tails": [(choose, "longer_tailed_model", lambda _: None)],
+    "Speckle: removing spikes": [(speckle.SpecklePolicy, "remove_spikes", Policy.remove_spikes)],
+    "Speckle: restoring peaks": [(speckle, "keep_peaks", _argument(1))],
+    "Speckle: small bright objects": [(speckle.SpecklePolicy, "_restore_objects", _argument(2))],
+    "Speckle: correcting the local bias": [
+        (speckle.SpecklePolicy, "correct_local_bias", Policy.correct_local_bias)
+    ],
 }
+
+
+@contextmanager
+def switched_off(step: str | None) -> Iterator[None]:
+    """Make `denoise` leave out one of the `STEPS`, or none."""
+    with ExitStack() as stack:
+        for owner, name, replacement in STEPS[step] if step else ():
+            stack.enter_context(mock.patch.object(owner, name, replacement))
+        yield
 
 
 @cache
@@ -77,7 +98,7 @@ def rows() -> dict[str, list[Case]]:
     found = {title: row[::3] for title, row in table.rows().items()}
     rng, x = np.random.default_rng(0), data.camera()[::2, ::2] / 128 + 0.02
     waves = ndimage.gaussian_filter(rng.normal(size=(2, *x.shape)), (0, 0.8, 0.8))
-    grain = np.exp(rng.normal(-0.08, 0.4, x.shape))
+    texture = np.exp(rng.normal(-0.08, 0.4, x.shape))
     points = rng.random(x.shape) < 5e-4
     ships, hot = x + 100 * points, x + 6 * points
     colour, sky = data.astronaut()[:256, 100:356] / 30 + 0.1, stars.star_field(200)[0]
@@ -89,7 +110,7 @@ def rows() -> dict[str, list[Case]]:
         "Scan lines": [Case(scanned.y, rl.Poisson(scanned.gain, 3, 0.1), scanned.clean)],
         "Stars": [Case(rng.poisson(sky), rl.Poisson(), sky)],
         "Correlated speckle": [Case(x * np.mean(waves**2, 0) / waves.var(), rl.Speckle(), x)],
-        "Grainy speckle": [Case(rl.Speckle(4).sample(x * grain, rng), rl.Speckle(4), x)],
+        "Long-tailed speckle": [Case(rl.Speckle(4).sample(x * texture, rng), rl.Speckle(4), x)],
         "Ships": [
             Case(np.where(ships > 50, ships, rl.Speckle(1).sample(x, rng)), rl.Speckle(1), ships)
         ],
@@ -99,10 +120,7 @@ def rows() -> dict[str, list[Case]]:
 def measure(step: str | None) -> tuple[dict[str, float], dict[str, float]]:
     """Return the error on each row, and the figures behind the promises."""
     warnings.simplefilter("ignore", rl.DataWarning)
-    with ExitStack() as stack:
-        for target, replacement in STEPS.get(step, {}).items():
-            stack.enter_context(mock.patch(target, replacement))
-        stack.enter_context(mock.patch.dict("os.environ", REPARAMLIB_THREADS="1"))
+    with switched_off(step), mock.patch.dict("os.environ", REPARAMLIB_THREADS="1"):
         errors, means = {}, []
         for title, row in rows().items():
             images = [rl.denoise(c.y, c.noise, **OPTIONS.get(title, {})).image for c in row]

@@ -5,8 +5,8 @@ import numpy as np
 from skimage import data
 
 import reparamlib as rl
-from reparamlib.denoising.stack import Stack
-from reparamlib.denoising.tiling import denoise_lazily
+from reparamlib._data.stack import Stack
+from reparamlib.denoising.recipe import apply_recipe_lazily
 
 TILE = 301
 BOUND = 0.003
@@ -15,7 +15,7 @@ BOUND = 0.003
 def distance(y: np.ndarray, recipe: rl.Recipe) -> tuple[float, float]:
     """Return the relative distance over all pixels, and over those within two of a seam."""
     whole = recipe.apply(y).image
-    tiled = denoise_lazily(Stack.of(da.from_array(y)), recipe, tile=TILE).image.compute()
+    tiled = apply_recipe_lazily(recipe, Stack.of(da.from_array(y)), tile=TILE).image.compute()
     places = np.indices(y.shape)
     seams = (((places + 2) % TILE < 4) & (places > 2)).any(axis=0)
     return tuple(

@@ -6,8 +6,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.observations import Data, Observations, observe
-from ._data.read_noise import as_shifted, folded, shifted
+from ._data.measurements import Measurements
+from ._data.observations import Observations, observe
+from ._data.read_noise import add_shift, clip_negative, shifted_noise
 from ._util.checks import Array, as_floats, check_instance
 from .noise import NoiseModel
 from .regularizers import TV, Regularizer
@@ -15,36 +16,63 @@ from .reparameterizations import Reparameterization
 from .reparameterizations.base import Natural
 from .reparameterizations.pairing import check_pairing
 
-_LOW_MARGIN = 1e-9  # of the mean: an x this near the edge is as good as on it
-_HIGH_MARGIN = 1e-7  # of the domain: float32 resolves no less beside one
-_HEADROOM = 4  # times the range of the data, where the domain has no edge
+# These three bound the range of x that solvers search. They are judgements.
+# The margin at the domain's lower edge, as a fraction of the mean. A smaller x is as good as zero.
+_LOW_MARGIN = 1e-9
+# The margin at its upper edge, as a fraction of its width. It is the resolution of float32 near 1.
+_HIGH_MARGIN = 1e-7
+# The upper limit where the domain has no edge, as a multiple of the range of the data.
+_HEADROOM = 4
 
 
 class DataTerm:
-    """φ∘f on checked data in model units. This is all that the solvers know of a problem's data.
+    """The data term Σᵢ e wᵢ φ(f(θᵢ), yᵢ), on validated measurements in model units.
 
-    `DataFit` shows users the part of it that will not change.
+    This is all that the solvers know of a problem's data. `DataFit` is its public face: it
+    validates a user's array, and offers the part of this class that will not change.
+
+    For a built-in noise and map, φ∘f is evaluated in the natural parameter η(θ) of the exponential
+    family, where φ = S (A(η) − y η) and A′(η) = x. That stays finite where x underflows.
 
     Attributes
     ----------
     y : ndarray
         The data, with zero at invalid pixels.
-    exposure, weights : float, and ndarray or None
-        Their product is the factor on each pixel's φ. The weights are zero at invalid pixels, and
-        average one over the rest. None means one.
+    exposure : float
+        e, the mean weight of the valid pixels.
+    weights : ndarray or None
+        w, which is zero at invalid pixels and averages one over the rest. None stands for ones.
     model : NoiseModel
-        The noise of `y`, for a weight of one.
+        The noise of `y`, for a weight of one. Its `weight` is S.
     f : Reparameterization
         The map.
+    shift : float
+        What `y` and f(θ) hold beside x, to allow for read noise.
     """
 
-    def __init__(self, data: Data, model: NoiseModel, f: Reparameterization) -> None:
+    def __init__(self, data: Measurements, model: NoiseModel, f: Reparameterization) -> None:
         self.y, self.weights, self.valid = data.values, data.weights, data.valid
-        self.model, self.f, self.exposure = model, f, data.exposure
+        self.model, self.f = model, f
+        self.exposure, self.shift = data.mean_weight, data.shift
         if self.weights is not None and self.exposure != 1:
             self.weights = self.weights / self.exposure
         # A map's closed form of the natural parameter holds for one likelihood only.
         self.closed_form = model._builtin_name is not None and f._builtin_name is not None
+
+    @classmethod
+    def from_observations(
+        cls, observed: Observations, f: Reparameterization, keep_negative: bool = False
+    ) -> "DataTerm":
+        """Return the data term of a user's data, with any read noise turned into a shift.
+
+        With `keep_negative`, values that are negative even after the shift stay as they are.
+        """
+        check_pairing(observed.noise, f)
+        one_channel = observed.data[None]
+        data = add_shift(one_channel, observed.noise, observed.data.mean_weight)
+        if not keep_negative:
+            data = clip_negative(data)
+        return cls(data[0], shifted_noise(observed.noise), f)
 
     @property
     def weight(self) -> float:
@@ -72,12 +100,13 @@ class DataTerm:
             if (natural := self._natural(theta)) is None:
                 terms = model.nll(self.f(theta), self.y)
             else:
-                terms = model.weight * (model.log_partition(natural.eta) - self.y * natural.eta)
+                eta = natural.eta
+                terms = model.weight * (model.log_partition(eta) - self.y * eta)
         low, high = self.f.bounds
         return self.weighted(np.where((theta < low) | (theta > high), np.inf, terms))
 
     def gradient(self, theta: ArrayLike) -> Array:
-        """Return the derivative of the value in each θᵢ."""
+        """Return the derivative of the value in each θᵢ: φ′ f′, or S (x − y) η′."""
         theta = as_floats(theta)
         x = self.f(theta)
         if (natural := self._natural(theta)) is None:
@@ -85,16 +114,17 @@ class DataTerm:
         return self.weighted(self.model.weight * (x - self.y) * natural.eta_prime)
 
     def curvature(self, theta: ArrayLike) -> Array:
-        """Return the second derivative in each θᵢ: the whole Hessian, which is diagonal."""
+        """Return the diagonal Hessian in θ: φ″ f′² + φ′ f″, or S (f′ η′ + (x − y) η″)."""
         theta = as_floats(theta)
-        x, slope = self.f(theta), self.f.derivative(theta)
+        x, f_slope = self.f(theta), self.f.derivative(theta)
         if (natural := self._natural(theta)) is None:
-            bend = self.f.second_derivative(theta)
-            pull = np.where(bend == 0, 0, self.model.nll_gradient(x, self.y))
-            return self.weighted(self.model.nll_curvature(x, self.y) * slope**2 + pull * bend)
-        return self.weighted(
-            self.model.weight * (slope * natural.eta_prime + (x - self.y) * natural.eta_second)
-        )
+            f_curvature = self.f.second_derivative(theta)
+            # Where f is linear, φ′ does not count, even if it is infinite.
+            nll_slope = np.where(f_curvature == 0, 0, self.model.nll_gradient(x, self.y))
+            nll_curvature = self.model.nll_curvature(x, self.y)
+            return self.weighted(nll_curvature * f_slope**2 + nll_slope * f_curvature)
+        hessian = f_slope * natural.eta_prime + (x - self.y) * natural.eta_second
+        return self.weighted(self.model.weight * hessian)
 
     def _natural(self, theta: Array) -> Natural | None:
         return self.f._natural(theta) if self.closed_form else None
@@ -126,56 +156,54 @@ class DataTerm:
 
     @cached_property
     def room(self) -> float:
-        """The distance of the mean from the domain's nearer edge, or else the noise's deviation."""
-        room = min(abs(self.mean - edge) for edge in self.model.domain)
-        return room if room < np.inf else self.variance(np.array([self.mean])).item() ** 0.5
+        """The scale of x: the mean's distance from the domain's nearer edge, or else σ."""
+        distance = min(abs(self.mean - edge) for edge in self.model.domain)
+        return distance if distance < np.inf else self.variance(np.array([self.mean])).item() ** 0.5
 
     @cached_property
     def precision(self) -> float:
-        """One over the noise's standard deviation in θ, at the mean of the data."""
+        """|f′(θ)|/σ(x) at the mean of the data: one over the noise's standard deviation in θ."""
         mean = np.array([self.mean])
         return abs((self.f.derivative(self.f.inverse(mean)) / self.variance(mean) ** 0.5)[0])
 
     @cached_property
     def box(self) -> tuple[float, float]:
         """The range of θ that solvers search. It keeps θ finite where x tends to its edge."""
-        low, high = self.model.domain
-        if (
-            self.closed_form
-            and self.f._builtin_name == "Identity"
-            and self.model._finite_on_boundary
-        ):
-            ends = np.array([low, high])
+        is_identity = self.closed_form and self.f._builtin_name == "Identity"
+        if is_identity and self.model._finite_on_boundary:
+            ends = np.array(self.model.domain)
         else:
-            # A minimiser lies within the range of the data, so only the edges need a margin.
-            origin = low if np.isfinite(low) else min(float(self.y.min()), high) - self.room
-            bottom = origin + _LOW_MARGIN * (self.mean - origin or 1.0)
-            top = origin + (_HEADROOM * (self.largest - origin) or 1.0)
-            x = np.array([bottom, top if np.isinf(high) else high - _HIGH_MARGIN * (high - origin)])
-            with np.errstate(all="ignore"):
-                ends = np.asarray(self.f.inverse(x), dtype=float)
-                back = np.asarray(self.f(ends), dtype=float)
-            if not np.all(np.isfinite(ends) & np.isclose(back, x, 1e-3, 1e-6 * np.ptp(x))):
-                raise ValueError(
-                    f"{type(self.f).__name__} and its inverse disagree: x = {x} gives θ = {ends}, "
-                    f"and that gives x = {back}. A map must reach every x in the noise's domain."
-                )
+            ends = self._checked_inverse(self._range_of_x())
         return max(ends.min().item(), self.f.bounds[0]), min(ends.max().item(), self.f.bounds[1])
+
+    def _range_of_x(self) -> Array:
+        """Return limits just inside the domain that enclose the data, and so the minimiser."""
+        low, high = self.model.domain
+        origin = low if np.isfinite(low) else min(float(self.y.min()), high) - self.room
+        bottom = origin + _LOW_MARGIN * (self.mean - origin or 1.0)
+        if np.isinf(high):
+            top = origin + (_HEADROOM * (self.largest - origin) or 1.0)
+        else:
+            top = high - _HIGH_MARGIN * (high - origin)
+        return np.array([bottom, top])
+
+    def _checked_inverse(self, x: Array) -> Array:
+        """Return f⁻¹(x), or refuse a map that does not lead back to x."""
+        with np.errstate(all="ignore"):
+            theta = np.asarray(self.f.inverse(x), dtype=float)
+            round_trip = np.asarray(self.f(theta), dtype=float)
+        agrees = np.isclose(round_trip, x, rtol=1e-3, atol=1e-6 * np.ptp(x))
+        if not np.all(np.isfinite(theta) & agrees):
+            raise ValueError(
+                f"{type(self.f).__name__} and its inverse disagree: x = {x} gives θ = {theta}, and "
+                f"that gives x = {round_trip}. A map must reach every x in the noise's domain."
+            )
+        return theta
 
     def to_theta(self, x: Array) -> Array:
         """Return f⁻¹(x), kept finite where x lies on the edge of the domain."""
         with np.errstate(divide="ignore", over="ignore"):
             return np.clip(self.f.inverse(np.clip(x, *self.model.domain)), *self.box)
-
-
-def data_term(
-    seen: Observations, f: Reparameterization, fold: bool = True
-) -> tuple[Data, NoiseModel, float]:
-    """Return the data and the model for a `DataTerm`, and the shift that read noise adds to x."""
-    check_pairing(seen.noise, f)
-    model, shift = as_shifted(seen.noise, seen.data.exposure)
-    data = shifted(seen.data[None], shift, seen.data.exposure)
-    return (folded(data, shift) if fold else data)[0], model, shift
 
 
 class DataFit:
@@ -218,10 +246,10 @@ class DataFit:
         *,
         exposure: ArrayLike | None = None,
     ) -> None:
-        seen = observe([y] if isinstance(y, Real) else y, noise, mask, exposure, find_gaps=False)
-        data, model, _ = data_term(seen, f)
-        self._term = DataTerm(data, model, f)
-        self.y, self.valid, self.noise, self.f = data.values, data.valid, seen.noise, f
+        observed = observe([y] if isinstance(y, Real) else y, noise, mask, exposure)
+        self._term = DataTerm.from_observations(observed, f)
+        self.y, self.valid = self._term.y, self._term.valid
+        self.noise, self.f = observed.noise, f
 
     @property
     def lipschitz(self) -> float:

@@ -31,18 +31,23 @@ def axis_names(y: Any) -> tuple[str, ...]:
 
 
 def letters(names: Sequence[str]) -> str | None:
-    """Return the letters of `Picture.axes` for these names, or None if none means anything."""
+    """Return the letters of `Picture.axes` for these names, or None if they do not locate space.
+
+    An unknown or repeated name gives Q. If X or Y is missing, the last such axes stand in.
+    """
     axes = ""
     for name in names:
-        letter = next((a for a, known in AXIS_NAMES.items() if name.lower() in known.split()), "Q")
+        matches = (letter for letter, known in AXIS_NAMES.items() if name.lower() in known.split())
+        letter = next(matches, "Q")
         axes += "Q" if letter in axes else letter
-    if not axes.strip("Q") or not axes.strip("TCS"):  # no name that we know, or no space
+    has_known_name, may_have_space = bool(axes.strip("Q")), bool(axes.strip("TCS"))
+    if not (has_known_name and may_have_space):
         return None
-    if "X" not in axes and "Q" not in axes and "Y" in axes:  # as in lines and samples
+    if "Y" in axes and "X" not in axes and "Q" not in axes:  # as in "lines" and "samples"
         return axes.replace("S", "X")
     for letter in "XY":
         if letter not in axes:
-            axes = letter.join(axes.rsplit("Q", 1))
+            axes = letter.join(axes.rsplit("Q", 1))  # replaces the last Q
     return axes
 
 
@@ -51,6 +56,19 @@ def named_axes(y: Any) -> str | None:
     names, coordinates = axis_names(y), getattr(y, "coords", {})
     dated = [name in coordinates and coordinates[name].dtype.kind in "mM" for name in names]
     return letters(["time" if date else name for name, date in zip(names, dated, strict=True)])
+
+
+def guess_colour_axis(shape: tuple[int, ...]) -> int | None:
+    """Return the axis that probably holds colours in an array whose axes have no names.
+
+    That is −1 for RGB or RGBA in the usual layout, (height, width, 3 or 4), and 0 for three planes
+    that are each more than twice as wide and high as that. The second may well be a thin volume.
+    """
+    if len(shape) != 3:
+        return None
+    if shape[2] in (3, 4) and min(shape[:2]) > shape[2]:
+        return -1
+    return 0 if shape[0] == 3 and min(shape[1:]) > 2 * shape[0] else None
 
 
 def aligned(other: Any, y: Any) -> Any:

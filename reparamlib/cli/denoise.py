@@ -69,7 +69,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--tau", type=_at_least(0.0), metavar="T", help="the regularizer's weight (default: chosen)"
     )
-    add("--movie", action="store_true", help="let the frames of a time series share their light")
+    add("--movie", action="store_true", help="denoise the frames of a time series jointly")
     add(
         "--no-refine",
         dest="refine",

@@ -6,22 +6,17 @@ import math
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from .._util.checks import NoValidPixel
 from .._util.optional import require
 from .._util.threads import thread_count
-from ..denoising import Recipe
-from ..denoising.api import measure_noise
-from ..denoising.choice import Options, recipe_for
-from ..denoising.first_stage import Run
-from ..denoising.stack import Stack
-from ..denoising.tiling import TILE_PIXELS, TILE_VOXELS, denoise_lazily
+from ..denoising import Denoised
+from ..denoising.api import Options, denoise_stack
+from ..denoising.recipe import band_settings
+from ..denoising.tiling import TILE_PIXELS, TILE_VOXELS
 from ..files import provenance
 from ..files.atomic import atomic_path, check_target
 from ..files.checks import memory
@@ -29,14 +24,17 @@ from ..files.images import check_output, open_image, write_picture
 from ..files.loading import as_dask, loaded
 from ..files.picture import Picture, Stored, axis_letters
 from ..noise import Bernoulli, NoiseModel
-from . import channels
+from . import stacks
 from .messages import printable, say
 from .paths import FileJob
+from .report import recorded_settings, summary
 
-MAX_FILE = 2**26  # values; a larger file is streamed, however small its frames
-BYTES_PER_VALUE = 150  # of a tile, while it is denoised
+# The number of values above which a file is streamed, however small its frames. A judgement.
+MAX_FILE = 2**26
+# The memory that a tile takes while it is denoised. The manual's 100 to 130, with a margin.
+BYTES_PER_VALUE = 150
 _MOVIE_HINT = (
-    "its {} frames are denoised one by one. With --movie they would share their light: "
+    "its {} frames are denoised one by one. With --movie they would be denoised jointly: "
     "far less noise, but frames that are no longer independent."
 )
 
@@ -44,69 +42,91 @@ _MOVIE_HINT = (
 def denoise_file(
     job: FileJob, noise: NoiseModel, options: argparse.Namespace, counter: str
 ) -> None:
-    """Read, choose, denoise, write and report. Whatever can be refused is refused first."""
+    """Read, denoise, write and report. Whatever can be refused is refused first."""
     if job.clash:
         raise ValueError(job.clash)
     picture = open_image(job.source, options.part)
     _check_outputs(job, picture, options.overwrite)
     stored_axes = picture.axes
-    if options.axes:
-        picture = replace(picture, axes=axis_letters(options.axes, picture.data.shape))
-    elif _length(picture, "Q") > 1 or (picture.format == "npy" and "S" in picture.axes):
-        say(f"{counter}{job.source}: {_guess(picture, options.movie)}")
-    if (frames := _frames(picture, options.movie)) and not options.movie:
-        say(f"{counter}{job.source}: {_MOVIE_HINT.format(frames)}")
+    picture = _settle_axes(picture, options, f"{counter}{job.source}")
     tiled = _wants_tiles(picture, options)
     if tiled:
         require("dask.array", "Denoising in tiles")
 
-    def ready(opened: Picture) -> Picture:
+    def load_unless_streamed(opened: Picture) -> Picture:
         return opened if tiled and not _in_one_piece(opened.data) else loaded(opened)
 
-    picture, flat = ready(picture), options.exposure and ready(open_image(options.exposure))
-    parts = channels.split(picture, noise, options.nodata, flat, options.movie)
+    picture = load_unless_streamed(picture)
+    exposure = load_unless_streamed(open_image(options.exposure)) if options.exposure else None
+    stack = stacks.to_stack(picture, noise, options.nodata, exposure, options.movie)
     with _progress(f"{counter}{job.source.name}", picture.data.size) as bar:
-        recipes = _choose(parts, noise, options)
-        results = []
-        for part, recipe in zip(parts, recipes, strict=True):
-            if tiled:
-                lazy = part.map(partial(as_dask, axes=part.axes))
-                fit = denoise_lazily(lazy, recipe, options.tile)
-            else:
-                fit = recipe._apply(part, Run(thread_count(options.threads), bar.update))
-            results.append(fit.image)
-        record = provenance.new_record(
-            source=job.source.name,
-            axes=picture.axes,
-            seed=options.seed,
-            recipes=[_facts(recipe) for recipe in recipes],
-            **({"movie": any(recipe._movie for recipe in recipes)} if frames else {}),
-            **({"exposure": Path(options.exposure).name} if flat else {}),
-            **({"previous": picture.provenance} if picture.provenance else {}),
+        result = denoise_stack(
+            stack,
+            noise,
+            Options(options.k, options.tau, None, options.refine, options.seed, options.threads),
+            measure_noise=bool(options.estimate_gain),
+            lazy=stacks.as_lazy(stack) if tiled else None,
+            tile=options.tile,
+            progress=bar.update,
         )
-        result = replace(picture, data=channels.join(picture, noise, results), provenance=record)
-        if isinstance(noise, Bernoulli):
-            result = replace(result, metadata=result.metadata | {"rescaled": True, "packing": None})
-        if isinstance(picture.alpha, Stored):
-            result = replace(result, alpha=as_dask(picture.alpha, picture.axes))
-        result = _as_stored(result, stored_axes, options.nodata)
+        output = _as_stored(_output(job, picture, result, options), stored_axes, options.nodata)
         with _threads(picture, options) if tiled else nullcontext():
-            write_picture(job.target, result, options.overwrite, bar.update)
+            write_picture(job.target, output, options.overwrite, bar.update)
 
     print(printable(f"{counter}{job.source} -> {job.target}"))
-    for number, recipe in enumerate(recipes, start=1):
-        print(f"  channel {number}: " if len(recipes) > 1 else "  ", _summary(recipe), sep="")
+    bands = band_settings(result.recipe)
+    for number, settings in enumerate(bands, start=1):
+        print(f"  channel {number}: " if len(bands) > 1 else "  ", summary(settings), sep="")
     sys.stdout.flush()
     if job.preview:
         from .views import preview
 
         with atomic_path(job.preview, options.overwrite) as draft:
-            preview(
-                draft,
-                printable(job.source.name),
-                picture,
-                [*zip(parts, recipes, results, strict=True)],
-            )
+            preview(draft, printable(job.source.name), picture, stack, result)
+
+
+def _settle_axes(picture: Picture, options: argparse.Namespace, label: str) -> Picture:
+    """Apply --axes, check --movie, and say what is assumed where the file leaves it open."""
+    if options.axes:
+        picture = replace(picture, axes=axis_letters(options.axes, picture.data.shape))
+    elif _length(picture, "Q") > 1 or (picture.format == "npy" and "S" in picture.axes):
+        say(f"{label}: {_describe_guess(picture, options.movie)}")
+    time_axis = stacks.time_axis(picture)
+    if options.movie and time_axis is None:
+        raise ValueError(
+            f"--movie needs one axis of time, but the axes of {picture.data.shape} are "
+            f"{picture.axes}. Name it T with --axes, as in --axes TYX."
+        )
+    if not options.movie and time_axis is not None:
+        say(f"{label}: {_MOVIE_HINT.format(picture.data.shape[time_axis])}")
+    return picture
+
+
+def _output(
+    job: FileJob, picture: Picture, result: Denoised, options: argparse.Namespace
+) -> Picture:
+    """Return the picture to write: the result, with the input's metadata and a record."""
+    bands = band_settings(result.recipe)
+    record: dict[str, Any] = {
+        "source": job.source.name,
+        "axes": picture.axes,
+        "seed": options.seed,
+        "recipes": [recorded_settings(settings) for settings in bands],
+    }
+    if stacks.time_axis(picture) is not None:
+        record["movie"] = any(settings.movie for settings in bands)
+    if options.exposure:
+        record["exposure"] = Path(options.exposure).name
+    if picture.provenance:
+        record["previous"] = picture.provenance
+
+    data = stacks.to_stored_values(picture, result.noise, result.image)
+    output = replace(picture, data=data, provenance=provenance.new_record(**record))
+    if isinstance(result.noise, Bernoulli):  # The result is a probability.
+        output = replace(output, metadata=output.metadata | {"rescaled": True, "packing": None})
+    if isinstance(picture.alpha, Stored):
+        output = replace(output, alpha=as_dask(picture.alpha, picture.axes))
+    return output
 
 
 def _check_outputs(job: FileJob, picture: Picture, overwrite: bool) -> None:
@@ -127,17 +147,7 @@ def _length(picture: Picture, letters: str) -> int:
     return math.prod(n for axis, n in sizes if axis in letters)
 
 
-def _frames(picture: Picture, required: bool) -> int:
-    """Return the length of the time axis, or zero."""
-    if (axis := channels.time_axis(picture)) is None and required:
-        raise ValueError(
-            f"--movie needs one axis of time, but the axes of {picture.data.shape} are "
-            f"{picture.axes}. Name it T with --axes, as in --axes TYX."
-        )
-    return 0 if axis is None else picture.data.shape[axis]
-
-
-def _guess(picture: Picture, movie: bool) -> str:
+def _describe_guess(picture: Picture, movie: bool) -> str:
     axes = picture.axes
     frames = "a movie" if movie and "T" not in axes else "separate frames"
     meaning = frames if "Q" in axes else "colours"
@@ -151,8 +161,9 @@ def _guess(picture: Picture, movie: bool) -> str:
 def _wants_tiles(picture: Picture, options: argparse.Namespace) -> bool:
     if options.tile or options.scheduler or picture.data.size > MAX_FILE:
         return True
-    large = _length(picture, "ZYXS" + "TQ" * options.movie) > _tile_size(picture)
-    return large and bool(importlib.util.find_spec("dask"))
+    joint_axes = "ZYXSTQ" if options.movie else "ZYXS"
+    is_large = _length(picture, joint_axes) > _tile_size(picture)
+    return is_large and bool(importlib.util.find_spec("dask"))
 
 
 def _tile_size(picture: Picture) -> int:
@@ -162,22 +173,6 @@ def _tile_size(picture: Picture) -> int:
 def _in_one_piece(data: Any) -> bool:
     """Tell whether every window of a file would cost as much as all of it."""
     return isinstance(data, Stored) and data.chunks == data.shape
-
-
-def _choose(parts: list[Stack], noise: NoiseModel, options: argparse.Namespace) -> list[Recipe]:
-    recipes = {}
-    fixed = Options(options.k, options.tau, None, options.refine, options.seed, options.threads)
-    for number, part in enumerate(parts):
-        try:
-            model = measure_noise(part, noise) if options.estimate_gain else noise
-            if whole := isinstance(part.y, np.ndarray):
-                part.observe(model, part=False)
-            recipes[number] = recipe_for([part], model, fixed, check=not whole)
-        except NoValidPixel:
-            if not recipes and number == len(parts) - 1:
-                raise
-    # A channel that is all no-data stays so under any recipe.
-    return [recipes.get(number, recipes[min(recipes)]) for number in range(len(parts))]
 
 
 def _as_stored(result: Picture, axes: str, nodata: list[float]) -> Picture:
@@ -214,23 +209,3 @@ def _progress(name: str, total: int) -> tqdm:
         delay=0 if sys.stderr.isatty() else pause,
         mininterval=pause,
     )
-
-
-def _facts(recipe: Recipe) -> dict[str, Any]:
-    return {
-        "noise": {"name": recipe.noise.family, **recipe.noise._stated_parameters},
-        "reparameterization": type(recipe.f).__name__,
-        "k": getattr(recipe.f, "k", None),
-        "tau": float(recipe.tau),
-        "regularizer": repr(recipe.regularizer),
-        "refined": bool(recipe.refined),
-    }
-
-
-def _summary(recipe: Recipe) -> str:
-    facts = _facts(recipe)
-    numbers = {"tau": facts["tau"], "k": facts["k"]} | facts["noise"]
-    shown = [f"{name}={value:.4g}" for name, value in numbers.items() if isinstance(value, float)]
-    method = [facts["reparameterization"], type(recipe.regularizer).__name__]
-    method += ["second stage"] * recipe.refined + ["as a movie"] * bool(recipe._movie)
-    return f"{' '.join(shown)} ({', '.join(method)})"

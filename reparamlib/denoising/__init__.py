@@ -1,8 +1,13 @@
-"""Denoise with no truth and no knobs: choose on held-out data, solve, refine."""
+"""Denoising with every setting chosen from the data, by cross-validation.
+
+`api` has the entry points, `tuning` chooses the `settings`, and `pipeline` applies them. The
+manual's page on the architecture follows the data through this package.
+"""
 
 from .._util.checks import NoiseModelWarning
 from .api import choose_recipe, denoise, estimate_noise
-from .recipe import Denoised, Recipe, Validation
+from .recipe import Denoised, Recipe
+from .settings import Validation
 
 __all__ = [
     "Denoised",

@@ -1,25 +1,26 @@
-"""`denoise`: the best picture that we can make from y alone."""
+"""The entry points: `denoise`, `choose_recipe` and `estimate_noise`."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.axes import named_axes
-from .._data.observations import checked_exposure, warn_if_packed
-from .._util.checks import Seed, check_instance, warn
-from .._util.messages import IMAGE_NAME, format_message
-from .._util.threads import thread_count
+from .._data.axes import guess_colour_axis, named_axes
+from .._data.raw import load_exposure
+from .._data.stack import SPACE, Stack, Validated
+from .._data.validation import check_exposure, warn_if_packed
+from .._util.checks import NoValidPixel, Seed, check_instance, warn
+from .._util.containers import is_dask
 from ..noise import NoiseModel
 from ..regularizers import Regularizer
-from .choice import Options, recipe_for
-from .families import family_of
-from .first_stage import Run
-from .recipe import Denoised, Recipe
-from .stack import SPACE, Stack
-from .tiling import denoise_lazily
+from .pipeline import Progress
+from .recipe import Denoised, Recipe, apply_recipe, apply_recipe_lazily, recipe_of
+from .settings import Settings
+from .tuning.calibration import measure_noise_model
+from .tuning.choose import choose_settings
+from .tuning.options import Options
 
 
 def denoise(
@@ -70,8 +71,8 @@ def denoise(
         For counts that are Poisson(exposure · x): a flat field or an exposure map. It broadcasts
         against `y`, and zero or NaN means no data. The image is for an exposure of one.
     time_axis : int, optional
-        The axis of a movie's frames, or of a series of dates. They then share their light, as far
-        as held-out data say that it helps, and are no longer independent of each other.
+        The axis of a movie's frames, or of a series of dates. They are then denoised jointly, as
+        far as held-out data say that it helps, and are no longer independent of each other.
 
     Returns
     -------
@@ -98,16 +99,53 @@ def denoise(
     stack = Stack.of(y, mask, channel_axis, exposure, time_axis)
     options = Options(k, tau, regularizer, refine, rng, threads)
     warn_if_packed(y, noise)
-    if not stack.lazy:
-        stack.observe(noise, part=False)
-    elif isinstance(stack.exposure, np.ndarray):
-        checked_exposure(stack.exposure, stack.shape, noise)
     if channel_axis is None and not named_axes(y):
-        _refuse_colour(stack.lengths(SPACE))
-    recipe = recipe_for([stack], noise, options, check=stack.lazy)
-    if stack.lazy:
-        return recipe._by_band(stack, lambda own, band: denoise_lazily(band, own))
-    return recipe._by_band(stack, partial(Recipe._apply, run=Run(thread_count(threads))))
+        _check_for_colour(stack.lengths(SPACE))
+    return denoise_stack(stack, noise, options, lazy=stack if is_dask(stack.y) else None)
+
+
+def denoise_stack(
+    stack: Stack,
+    noise: NoiseModel,
+    options: Options,
+    *,
+    measure_noise: bool = False,
+    lazy: Stack | None = None,
+    tile: int | None = None,
+    progress: Progress | None = None,
+) -> Denoised:
+    """Validate a stack, choose its recipe and apply that. `denoise` and the command both call this.
+
+    Parameters
+    ----------
+    stack, noise, options
+        The data, their noise model, and the settings that the user has fixed.
+    measure_noise : bool
+        Whether to measure the noise model's parameters first, in each band.
+    lazy : Stack, optional
+        The same data as Dask arrays. The result is then lazy too, and is computed in tiles.
+    tile : int, optional
+        The side of those tiles, without their halo.
+    progress : callable, optional
+        It is told how many more values are done, unless the result is lazy.
+    """
+    # Data that are too large to load are validated on a sample.
+    validate_all = lazy is None or isinstance(stack.y, np.ndarray)
+    if not validate_all and isinstance(stack.exposure, np.ndarray):
+        check_exposure(load_exposure(stack.exposure), noise)
+
+    def tune_band(stacks: Sequence[Stack]) -> Settings:
+        (band,) = stacks
+        model = measure_noise_model(band, noise) if measure_noise else noise
+        if validate_all:
+            band = band.validate(model)
+        return choose_settings([band], model, options, validate=not validate_all)
+
+    recipe = _tune_each_band([stack], tune_band)
+    validated = Validated.EVERYTHING if validate_all else Validated.SAMPLE
+    if lazy is not None:
+        return apply_recipe_lazily(recipe, replace(lazy, validated=validated), tile)
+    return apply_recipe(recipe, replace(stack, validated=validated), options.threads, progress)
 
 
 def choose_recipe(
@@ -164,7 +202,9 @@ def choose_recipe(
     if len({(stack.axes, stack.lengths("SC")) for stack in stacks}) > 1:
         raise ValueError("The frames must all have the same axes, and the same channels.")
     options = Options(k, tau, regularizer, refine, rng, threads)
-    return recipe_for(stacks, noise, options, check=True)
+    return _tune_each_band(
+        stacks, lambda band: choose_settings(band, noise, options, validate=True)
+    )
 
 
 def estimate_noise(
@@ -212,23 +252,30 @@ def estimate_noise(
     """
     check_instance("noise", noise, NoiseModel, "Poisson()")
     warn_if_packed(y, noise)
-    return measure_noise(Stack.of(y, mask, channel_axis, None, time_axis), noise)
+    return measure_noise_model(Stack.of(y, mask, channel_axis, None, time_axis), noise)
 
 
-def measure_noise(stack: Stack, noise: NoiseModel) -> NoiseModel:
-    """Do the work of `estimate_noise`."""
-    found = family_of(noise).measure(stack, noise)
-    if found is None:
-        text = "{} is too small or too even to measure its noise. Pass a larger area."
-        raise ValueError(format_message(text, IMAGE_NAME))
-    return found
+def _tune_each_band(stacks: Sequence[Stack], tune: Callable[[Sequence[Stack]], Settings]) -> Recipe:
+    """Return the recipe of all bands. `tune` gets one band of every stack."""
+    bands = list(zip(*(stack.bands() for stack in stacks), strict=True))
+    tuned: dict[int, Settings] = {}
+    for index, band in enumerate(bands):
+        try:
+            tuned[index] = tune(band)
+        except NoValidPixel:
+            if not tuned and index == len(bands) - 1:
+                raise
+    # A band without data stays so under any settings, and borrows those of the first with data.
+    return recipe_of(*(tuned.get(index, tuned[min(tuned)]) for index in range(len(bands))))
 
 
-def _refuse_colour(shape: tuple[int, ...]) -> None:
-    if len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > shape[2]:
+def _check_for_colour(shape: tuple[int, ...]) -> None:
+    """Refuse or warn of unnamed axes of space that look like a colour image."""
+    colour_axis = guess_colour_axis(shape)
+    if colour_axis == -1:
         raise ValueError(
             f"y has shape {shape}, which looks like a colour image. Pass channel_axis=-1, or if "
             "it is a thin volume, move the short axis to the front."
         )
-    if len(shape) == 3 and shape[0] == 3 and min(shape[1:]) > 6:
+    if colour_axis == 0:
         warn(f"y has shape {shape} and is taken as a volume. For colours, pass channel_axis=0.")

@@ -1,56 +1,43 @@
-"""Everything that `denoise` chooses, and the step that applies it."""
+"""`Recipe` and `Denoised`: the settings and the result, as users see them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.observations import Data
-from .._data.read_noise import as_shifted, folded, shifted
-from .._util.checks import Array
-from .._util.threads import parallel_map, thread_count
+from .._data.stack import Stack
+from .._data.validation import warn_if_packed
+from .._util.checks import check_instance, positive_number
+from .._util.threads import thread_count
 from ..noise import NoiseModel
 from ..regularizers import Regularizer
 from ..reparameterizations import Reparameterization
+from ..reparameterizations.pairing import check_pairing
 from ..solvers import Result
-from .families import family_of
-from .first_stage import Run, anchor_holes, fit_channels, join_fits
-from .movie import Movie
-from .refinement import LARGE, Refinement
-from .stack import SPACE, Stack, Window
-from .stretches import FADE, crossfade, stretches
-
-_HALO_STEPS = 6  # of the large blocks: as far as three passes of matching and filtering matter
-
-
-class Validation(NamedTuple):
-    """The validation curve, at the chosen k and regularizer.
-
-    Attributes
-    ----------
-    taus : tuple of float
-        The weights that were tried, in ascending order.
-    scores : tuple of float
-        For each, the mean loss on held-out data, less that of the best. Lower is better.
-    """
-
-    taus: tuple[float, ...]
-    scores: tuple[float, ...]
+from .first_stage import FirstStage
+from .overrides import overridden
+from .pipeline import Estimate, Progress, denoise_band
+from .settings import ImageSettings, Settings, Validation, round_up
+from .tiling import denoise_in_tiles
+from .units import WorkingUnits
 
 
 @dataclass(frozen=True)
 class Recipe:
     """The settings that `choose_recipe` found. It can be pickled, and applied to other images.
 
+    A recipe that is built by hand runs the first stage alone, as `solve` does.
+    ``dataclasses.replace(recipe, tau=...)`` gives a recipe that uses the new value in every band,
+    slice and frame. So it does for `f`, `regularizer`, and the parameters of `noise`.
+
     Attributes
     ----------
     noise : NoiseModel
         The model in use, with the looks filled in.
     f, tau, regularizer
-        The arguments of `solve` in the first stage.
+        The arguments of `solve` in the first stage. Named bands each have their own, and these are
+        the first band's.
     validation : Validation or None
         The curve behind τ. None if τ was given, or the data left nothing to choose.
     """
@@ -60,32 +47,23 @@ class Recipe:
     tau: float
     regularizer: Regularizer
     validation: Validation | None = field(default=None, repr=False)
-    _refinement: Refinement | None = field(default=None, repr=False)
-    _reach: int = field(default=32, repr=False)  # of the first stage, in pixels
-    _fill: float | None = field(default=None, repr=False)  # for large holes; None leaves them empty
-    _exposure: float = field(default=1.0, repr=False)  # the typical one in the sample
-    _unit: float = field(default=1.0, repr=False)  # of x after the first stage; see `Family.unit`
-    _shift: float = field(default=0.0, repr=False)  # that read noise adds to x
-    _slices: "tuple[float, Recipe] | None" = field(default=None, repr=False)  # and their weight
-    _movie: Movie | None = field(default=None, repr=False)
-    _bands: "tuple[Recipe, ...]" = field(default=(), repr=False)  # if each has its own
+    # What tuning chose for each band. Read it through `band_settings`.
+    _tuned: tuple[Settings, ...] = field(default=(), repr=False)
 
     @property
     def refined(self) -> bool:
         """Whether the second stage runs."""
-        return self._refinement is not None and bool(self._refinement.weights)
+        return bool(band_settings(self)[0].image.candidates)
 
     @property
     def alignment(self) -> int:
         """A tile's first pixel, halo included, must lie at a multiple of this along each axis."""
-        own = LARGE.step * (self._refinement.binning if self._refinement else 1)
-        return max(own, self._slices[1].alignment if self._slices else 1)
+        return max(settings.alignment for settings in band_settings(self))
 
     @property
     def halo(self) -> int:
         """The margin around a tile, in pixels, beyond which the scene no longer matters."""
-        steps = -(-max(self._reach, self._slices[1].halo if self._slices else 0) // self.alignment)
-        return self.alignment * (max(steps, _HALO_STEPS) if self.refined or self._movie else steps)
+        return round_up(max(settings.halo for settings in band_settings(self)), self.alignment)
 
     def apply(
         self,
@@ -104,120 +82,30 @@ class Recipe:
         y : array_like
             Data in stored units, with as many axes of space as those that the recipe came from.
         mask, channel_axis, threads, exposure, time_axis
-            As for `denoise`. Frames share their light only if the recipe came from a movie.
+            As for `denoise`. Frames are denoised jointly only if the recipe came from a movie.
 
         Returns
         -------
         Denoised
             All NaN if `y` has no valid pixel.
+
+        Raises
+        ------
+        ValueError
+            If the values cannot be in the units of `noise`, as decibels cannot be intensities.
         """
         stack = Stack.of(y, mask, channel_axis, exposure, time_axis)
-        return self._by_band(stack, partial(Recipe._apply, run=Run(thread_count(threads))))
+        warn_if_packed(y, self.noise)
+        return apply_recipe(self, stack, threads)
 
-    def _by_band(self, stack: Stack, work: Callable[["Recipe", Stack], "Denoised"]) -> "Denoised":
-        """Do the work with each band's own recipe, if there are such."""
-        if not self._bands:
-            return work(self, stack)
-        if len(bands := stack.bands()) != len(self._bands):
-            raise ValueError(f"This recipe is for {len(self._bands)} bands, on an axis so named.")
-        fits = list(map(work, self._bands, bands))
-        image, theta = (
-            np.concatenate([getattr(fit, name) for fit in fits], stack.axes.index("C"))
-            for name in ("image", "theta")
-        )
-        iterations = np.stack([fit.iterations for fit in fits]).max()
-        converged: Any = np.stack([fit.converged for fit in fits]).all()
-        return self._result(image, theta, iterations, converged)
-
-    def _apply(self, stack: Stack, run: Run) -> "Denoised":
-        stack = self._checked(stack)
-        for number, window in enumerate(stack.frames()):
-            parts = (self._film if "M" in stack.axes else self._frame)(stack, window, run)
-            if stack.frame_count == 1:
-                image, theta = parts
-            else:
-                if number == 0:
-                    image, theta = (np.empty(stack.shape, part.dtype) for part in parts)
-                image[window], theta[window] = parts
-        iterations, converged = zip(*run.solves, strict=True)
-        return self._result(image, theta, max(iterations), all(converged))
-
-    def _checked(self, stack: Stack) -> Stack:
-        """Return the stack as this recipe sees it, or refuse it."""
-        stage, axes = self._refinement, len(stack.where(SPACE))
-        if self._movie and "M" in stack.axes:
-            stage = self._movie.stage
-        elif not self.refined:
-            stage = None
-        if stage and len(stage.correlation) != axes:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A default would otherwise stand in, silently, for settings that were stored another way.
+        if state.keys() != {each.name for each in fields(self)}:
             raise ValueError(
-                f"This recipe is for {len(stage.correlation)} axes of space, but y has "
-                f"{axes}. Pass channel_axis, or choose another recipe."
+                "This recipe was pickled by another version of reparamlib. Call choose_recipe "
+                "again, or unpickle it with the version that made it."
             )
-        return stack if self._movie or "M" not in stack.axes else stack.apart(stack.axes.index("M"))
-
-    def _film(self, stack: Stack, window: Window, run: Run) -> list[Array]:
-        """Return the picture and θ of a movie, made stretch by stretch."""
-        axis, cores = stack.axes.index("M"), []
-        for frames, core in stretches(stack.shape[axis]):
-            parts = self._frame(stack, (*window[:axis], frames, *window[axis + 1 :]), run)
-            cores.append([part[(slice(None),) * axis + (core,)] for part in parts])
-            new = core.stop - core.start - FADE * (len(cores) > 1)
-            run.progress(new * parts[0].size // parts[0].shape[axis])
-        return [crossfade(pieces, axis) for pieces in zip(*cores, strict=True)]
-
-    def _frame(self, stack: Stack, window: Window, run: Run) -> list[Array]:
-        """Return the picture of an image, a volume or a stretch in stored units, and θ."""
-        seen = stack.read(window).observe(self.noise, part=True)
-        data = shifted(seen.data, self._shift, self._exposure)
-        if self._movie and "M" in stack.axes:
-            x = self._in_unit(partial(self._movie.apply, run=run), data)
-            with np.errstate(all="ignore"):
-                theta = np.nan_to_num(self.f.inverse(x))
-        else:
-            x, theta = self._estimate(data, run)
-            run.progress(x.size)
-        parts = seen.restore(x - self._shift), theta.astype(seen.dtype, copy=False)
-        return [stack.arrange(part) for part in parts]
-
-    def _estimate(self, data: Data, run: Run, share: float = 1.0) -> tuple[Array, Array]:
-        """Return x and θ for pixels that hold `share` of their measurements."""
-        plain = folded(data, self._shift) if self.tau else data
-        plain = plain if self._fill is None else anchor_holes(plain, self._fill, self._exposure)
-        model, tau = as_shifted(self.noise, 1.0)[0], self.tau / share**0.5
-        fits = fit_channels(plain, model, self.f, tau, self.regularizer, run.threads)
-        run.solves.extend((fit.iterations, fit.converged) for fit in fits if fit)
-        x = join_fits(fits, "image", data.values, self._fill or 0.0)
-        if self._refinement is not None and any(fits) and data.values.any():
-            fit = (x / self._unit).astype(np.float32, copy=False)
-            x = self._in_unit(partial(self._refine, fit=fit, share=share, run=run), data)
-        return x, join_fits(fits, "theta", data.values, np.nan)
-
-    def _each(self, data: Data, run: Run, share: float = 1.0) -> Array:
-        """Return x for each frame or slice along the axis after the channels."""
-        x = np.empty_like(data.values)
-
-        def work(n: int) -> None:
-            x[:, n] = self._estimate(data[:, n], replace(run, threads=1), share)[0]
-
-        parallel_map(work, range(x.shape[1]), run.threads)
-        return x
-
-    def _refine(self, data: Data, fit: Array, share: float, run: Run) -> Array:
-        assert self._refinement is not None
-        weight, slices = self._slices or (0, None)
-        x = self._refinement.apply(data, fit, share, run.threads) if weight < 1 else fit
-        return x + weight * (slices._each(data, run, share) - x) if slices else x
-
-    def _in_unit(self, step: Callable[[Data], Array], data: Data) -> Array:
-        """Take a step in the family's unit, and in single precision."""
-        data = family_of(self.noise).in_unit(data, self._unit)
-        x = step(Data(data.values.astype(np.float32, copy=False), data.weights))
-        return x if self._unit == 1 else x * np.float64(self._unit)
-
-    def _result(self, image: Array, theta: Array, iterations: int, converged: bool) -> "Denoised":
-        k = getattr(self.f, "k", None)
-        return Denoised(image, theta, self.tau, k, iterations, converged, recipe=self)
+        vars(self).update(state)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -256,3 +144,84 @@ class Denoised(Result):
     def validation(self) -> Validation | None:
         """The validation curve. None if τ was given, or the data left nothing to choose."""
         return self.recipe.validation
+
+
+def recipe_of(*bands: Settings) -> Recipe:
+    """Return the recipe that holds the settings of these bands, and shows those of the first."""
+    return Recipe(**_shown(bands[0]), validation=bands[0].validation, _tuned=bands)
+
+
+def band_settings(recipe: Recipe) -> tuple[Settings, ...]:
+    """Return the settings of each band. The recipe's public fields overrule what was tuned."""
+    if not recipe._tuned:
+        _check_fields(recipe)
+        units = WorkingUnits(recipe.noise)
+        first = FirstStage(units.working_noise, recipe.f, recipe.tau, recipe.regularizer)
+        return (Settings(units, recipe.f, ImageSettings(first)),)
+
+    changes = {
+        name: getattr(recipe, name)
+        for name, tuned in _shown(recipe._tuned[0]).items()
+        if getattr(recipe, name) != tuned
+    }
+    if not changes:
+        return recipe._tuned
+    _check_fields(recipe)
+    return tuple(overridden(settings, changes) for settings in recipe._tuned)
+
+
+def apply_recipe(
+    recipe: Recipe, stack: Stack, threads: int | None, progress: Progress | None = None
+) -> Denoised:
+    """Denoise each band of a stack with its own settings."""
+    threads = thread_count(threads)
+    estimates = [
+        denoise_band(band, settings, threads, progress) for band, settings in _pair(stack, recipe)
+    ]
+    return _join_bands(recipe, stack, estimates)
+
+
+def apply_recipe_lazily(recipe: Recipe, stack: Stack, tile: int | None = None) -> Denoised:
+    """Return a result of Dask arrays. `tile` is the side of a tile without its halo."""
+    estimates = [denoise_in_tiles(band, settings, tile) for band, settings in _pair(stack, recipe)]
+    return _join_bands(recipe, stack, estimates)
+
+
+def _shown(settings: Settings) -> dict[str, Any]:
+    """Return the fields that a recipe shows of some settings."""
+    first = settings.image.first
+    return {
+        "noise": settings.units.noise,
+        "f": settings.f,
+        "tau": first.tau,
+        "regularizer": first.regularizer,
+    }
+
+
+def _check_fields(recipe: Recipe) -> None:
+    check_instance("noise", recipe.noise, NoiseModel, "Poisson()")
+    check_pairing(recipe.noise, recipe.f)
+    positive_number("tau", recipe.tau, or_zero=True)
+    check_instance("regularizer", recipe.regularizer, Regularizer, "TV()")
+
+
+def _pair(stack: Stack, recipe: Recipe) -> list[tuple[Stack, Settings]]:
+    """Pair each band with its settings. A recipe for one band takes any bands as frames."""
+    settings = band_settings(recipe)
+    bands = stack.bands() if len(settings) > 1 else [stack]
+    if len(bands) != len(settings):
+        raise ValueError(f"This recipe is for {len(settings)} bands, on an axis so named.")
+    return list(zip(bands, settings, strict=True))
+
+
+def _join_bands(recipe: Recipe, stack: Stack, estimates: list[Estimate]) -> Denoised:
+    """Join estimates of NumPy or of Dask arrays."""
+    if len(estimates) == 1:
+        image, theta, iterations, converged = estimates[0]
+    else:
+        images, thetas, all_iterations, all_converged = zip(*estimates, strict=True)
+        axis = stack.axes.index("C")
+        image, theta = np.concatenate(images, axis), np.concatenate(thetas, axis)
+        iterations, converged = np.stack(all_iterations).max(), np.stack(all_converged).all()
+    k = getattr(recipe.f, "k", None)
+    return Denoised(image, theta, recipe.tau, k, iterations, converged, recipe=recipe)

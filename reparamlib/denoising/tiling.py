@@ -1,162 +1,199 @@
-"""One recipe applied to a Dask array in overlapping tiles.
+"""Apply settings to a Dask array in overlapping tiles.
 
 Each tile is denoised together with a halo of its neighbours' pixels, which is then cut off. The
-recipe uses no statistic of the tile, so the tiles join without seams.
+pipeline uses no statistic of the tile, so the tiles join without seams. In time, the tiles are
+those of `video.temporal_tiles`.
 """
 
 import math
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._data.observations import result_type
+from .._data.raw import result_type
+from .._data.stack import Stack
 from .._util.checks import ConvergenceWarning, as_floats
 from .._util.optional import require
-from .first_stage import Run
-from .recipe import Denoised, Recipe
-from .stack import SPACE, Stack
-from .stretches import CLIP, HOP, Cut, crossfade, stretches
+from .pipeline import Estimate, as_settings_expect, denoise_band
+from .settings import Settings, round_up
+from .video.temporal_tiles import HOP, TILE_FRAMES, Span, crossfade, temporal_tiles
 
-# The most that one tile holds, halo included. A halo takes more of a cube than of a square.
+# All are judgements. `benchmarks.tiling` measures the time and the memory that they give.
+# The most values in one tile, halo included. A halo takes more of a cube than of a square.
 TILE_PIXELS = 2**22
 TILE_VOXELS = 2**24
-LEAST_SIDE = 1024  # Smaller tiles spend their time on halos and on Dask.
-_HALOS = 18  # in a tile's side, so that they take about a fifth of it
-_HOPS = 4  # in a chunk of a movie. Computed apart, each chunk repeats one stretch.
+# The side, in pixels, under which tiles spend their time on halos and on Dask.
+_MIN_SIDE = 1024
+# The side of a tile, in halos, at which they take about a fifth of its area.
+_SIDE_IN_HALOS = 18
+# The least side of a movie's tile, in halos. Tiles that are mostly halo would save little memory.
+_MIN_MOVIE_SIDE_IN_HALOS = 4
+# The temporal tiles in a chunk of the result. Computed by itself, each chunk repeats one of them.
+_TEMPORAL_TILES_PER_CHUNK = 4
 
 
-def denoise_lazily(stack: Stack, recipe: Recipe, tile: int | None = None) -> Denoised:
-    """Return a result whose `image`, `theta`, `iterations` and `converged` are Dask arrays.
+def denoise_in_tiles(stack: Stack, settings: Settings, side: int | None = None) -> Estimate:
+    """Return an estimate of Dask arrays, which are not yet computed.
 
-    `tile` is a tile's side without its halo; the chunks of the arrays do not matter.
+    `side` is that of a tile without its halo. The chunks of the stack's arrays do not matter.
     """
     da = require("dask.array", "Denoising in tiles")
-    stack = recipe._checked(stack)
-    cuts, ndim = plan_tiles(stack, recipe, tile), len(stack.shape)
-    tiles = [
-        _overlap(_spread(da.asanyarray(array), stack.shape), cuts)
+    stack = as_settings_expect(stack, settings)
+    spans, ndim = plan_tiles(stack, settings, side), len(stack.shape)
+    windows = [
+        _one_chunk_per_window(_broadcast(da.asanyarray(array), stack.shape), spans)
         for array in stack.arrays.values()
     ]
-    work = partial(_denoise_tile, recipe, cuts, stack.axes, list(stack.arrays))
-    results = da.map_blocks(work, *tiles, chunks=(1,) * ndim, meta=np.empty((0,) * ndim, object))
+    # The tasks get the stack without its arrays, which would otherwise be sent along with each.
+    blank = stack.map(lambda array: None)
+    work = partial(_denoise_tile, settings, spans, blank, list(stack.arrays))
+    tiles = da.map_blocks(work, *windows, chunks=(1,) * ndim, meta=np.empty((0,) * ndim, object))
 
-    def gather(field: str, dtype: Any, chunks: Any) -> Any:
+    def gather(name: str, dtype: Any, chunks: Any) -> Any:
         meta = np.empty((0,) * ndim, dtype)
-        return results.map_blocks(_field, field, meta.dtype, chunks=chunks, meta=meta)
+        return tiles.map_blocks(_field_of_tile, name, meta.dtype, chunks=chunks, meta=meta)
 
-    dtype = result_type(stack.y.dtype)
-    chunks = tuple(tuple(core.stop - core.start for _, core in cut) for cut in cuts)
-    images = [gather(field, dtype, chunks) for field in ("image", "theta")]
-    image, theta = (_faded(a, stack.axes.index("M")) if "M" in stack.axes else a for a in images)
-    return recipe._result(
-        image,
-        theta,
-        gather("iterations", int, results.chunks).max(),
-        gather("converged", bool, results.chunks).all(),
+    def gather_cores(name: str) -> Any:
+        chunks = tuple(tuple(core.stop - core.start for _, core in axis) for axis in spans)
+        cores = gather(name, result_type(stack.y.dtype), chunks)
+        return _crossfade_chunks(cores, stack.axes.index("T")) if stack.is_movie else cores
+
+    return Estimate(
+        gather_cores("image"),
+        gather_cores("theta"),
+        gather("iterations", int, tiles.chunks).max(),
+        gather("converged", bool, tiles.chunks).all(),
     )
 
 
-def _spread(array: Any, shape: tuple[int, ...]) -> Any:
-    """Broadcast, which would lose a mask."""
-    return array if array.shape == shape else np.broadcast_to(array.map_blocks(as_floats), shape)
+def plan_tiles(stack: Stack, settings: Settings, side: int | None) -> list[list[Span]]:
+    """Return the tiles along each axis. Channels stay together, and small frames are bundled."""
+    space = stack.long_space_axes
+    halos = dict.fromkeys(space, settings.halo)
+    alignments = dict.fromkeys(space, settings.alignment)
+    if len(space) == 3:  # The second stage's wide blocks lie within the planes.
+        halos[space[0]], alignments[space[0]] = settings.image.first.reach, 1
 
-
-def _faded(array: Any, axis: int) -> Any:
-    """Join an array that has one chunk for each stretch."""
-    cores = [array.blocks[(slice(None),) * axis + (n,)] for n in range(array.numblocks[axis])]
-    return crossfade(cores, axis).rechunk({axis: _HOPS * HOP}, method="tasks")
-
-
-def plan_tiles(stack: Stack, recipe: Recipe, tile: int | None) -> list[Cut]:
-    """Cut each axis. Channels stay together, and small frames are bundled."""
-    shape = stack.shape
-    space = [axis for axis in stack.where(SPACE) if shape[axis] > 1]
-    margins = dict.fromkeys(space, (recipe.halo, recipe.alignment))
-    room = float(min(TILE_PIXELS, max(LEAST_SIDE + 2 * recipe.halo, _HALOS * recipe.halo) ** 2))
-    if len(space) == 3:
-        # The second stage's wide blocks lie within the planes.
-        margins[space[0]], room = (recipe._reach, 1), TILE_VOXELS
-    for frames in stack.lengths("M"):
-        # Tiles that are mostly halo would save little memory, and cost much time.
-        least = math.prod(min(shape[axis], 4 * margins[axis][0]) for axis in space)
-        room = min(room, max(TILE_VOXELS / min(frames, CLIP), least))
-
-    sides = list(shape)
-    for done, axis in enumerate(sorted(space, key=shape.__getitem__)):
-        halo, alignment = margins[axis]
-        window = min(shape[axis], room ** (1 / (len(space) - done)))
-        room /= window  # What a short axis does not use, the others get.
-        if tile is not None:
-            sides[axis] = min(tile, shape[axis])
-        elif window < shape[axis]:
-            count = math.ceil(shape[axis] / max(round(window) - 2 * halo, halo))
-            if axis == space[-1] and count > 4:
-                count += count % 2  # A row is computed at once, and cores come in pairs.
-            sides[axis] = math.ceil(shape[axis] / count / alignment) * alignment
+    sides = list(stack.shape)
+    if side is None:
+        for axis, length in _default_sides(stack, halos, alignments).items():
+            sides[axis] = length
+    else:
+        for axis in space:
+            sides[axis] = min(side, stack.shape[axis])
     for axis in stack.frame_axes:
         sides[axis] = 1
     for axis in reversed(stack.frame_axes):
-        sides[axis] = min(shape[axis], max(1, LEAST_SIDE**2 // math.prod(sides)))
+        sides[axis] = min(stack.shape[axis], max(1, _MIN_SIDE**2 // math.prod(sides)))
     return [
-        stretches(n) if letter == "M" else _cut(n, sides[axis], *margins.get(axis, (0, 1)))
-        for axis, (letter, n) in enumerate(zip(stack.axes, shape, strict=True))
+        temporal_tiles(length)
+        if letter == "T"
+        else _spans(length, sides[axis], halos.get(axis, 0), alignments.get(axis, 1))
+        for axis, (letter, length) in enumerate(zip(stack.axes, stack.shape, strict=True))
     ]
 
 
-def _cut(length: int, side: int, halo: int, alignment: int) -> Cut:
-    cuts = []
+def _default_sides(
+    stack: Stack, halos: dict[int, int], alignments: dict[int, int]
+) -> dict[int, int]:
+    """Return the side of a tile's core along each axis of space that must be cut."""
+    shape, space, sides = stack.shape, stack.long_space_axes, {}
+    budget = _tile_budget(stack, halos)
+    for done, axis in enumerate(sorted(space, key=shape.__getitem__)):
+        window = min(shape[axis], budget ** (1 / (len(space) - done)))
+        budget /= window  # What a short axis does not use, the longer ones get.
+        if window < shape[axis]:
+            count = math.ceil(shape[axis] / max(round(window) - 2 * halos[axis], halos[axis]))
+            if axis == space[-1] and count > 4:
+                count += count % 2  # A row of tiles is computed at once, and cores come in pairs.
+            sides[axis] = round_up(math.ceil(shape[axis] / count), alignments[axis])
+    return sides
+
+
+def _tile_budget(stack: Stack, halos: dict[int, int]) -> float:
+    """Return the number of pixels in one frame of a tile, halo included."""
+    if len(halos) == 3:
+        budget = float(TILE_VOXELS)
+    else:
+        halo = max(halos.values(), default=0)
+        budget = min(TILE_PIXELS, max(_MIN_SIDE + 2 * halo, _SIDE_IN_HALOS * halo) ** 2)
+    if stack.is_movie:
+        frames = min(*stack.lengths("T"), TILE_FRAMES)
+        smallest = math.prod(
+            min(stack.shape[axis], _MIN_MOVIE_SIDE_IN_HALOS * halo) for axis, halo in halos.items()
+        )
+        budget = min(budget, max(TILE_VOXELS / frames, smallest))
+    return budget
+
+
+def _spans(length: int, side: int, halo: int, alignment: int) -> list[Span]:
+    """Cut an axis into cores of one side, each in a window whose ends are aligned."""
+    spans = []
     for start in range(0, length, side):
         stop = min(start + side, length)
         first = max(0, start - halo) // alignment * alignment
-        last = min(length, math.ceil((stop + halo) / alignment) * alignment)
-        cuts.append((slice(first, last), slice(start - first, stop - first)))
-    return cuts
+        last = min(length, round_up(stop + halo, alignment))
+        spans.append(Span(slice(first, last), slice(start - first, stop - first)))
+    return spans
 
 
-def _overlap(array: Any, cuts: list[Cut]) -> Any:
-    """Return an array with one chunk for each window."""
+def _broadcast(array: Any, shape: tuple[int, ...]) -> Any:
+    """Broadcast an exposure. That would lose a mask, so masked values first become NaN."""
+    return array if array.shape == shape else np.broadcast_to(array.map_blocks(as_floats), shape)
+
+
+def _one_chunk_per_window(array: Any, spans: list[list[Span]]) -> Any:
+    """Return an array whose chunks are the tiles' windows, with the overlaps repeated."""
     da = require("dask.array", "Denoising in tiles")
-    for axis, cut in enumerate(cuts):
-        sizes = tuple(window.stop - window.start for window, _ in cut)
-        if sum(sizes) > array.shape[axis]:
-            array = da.concatenate([array[(slice(None),) * axis + (w,)] for w, _ in cut], axis)
-    chunks = tuple(tuple(window.stop - window.start for window, _ in cut) for cut in cuts)
+    chunks = tuple(tuple(window.stop - window.start for window, _ in axis) for axis in spans)
+    for axis, along_axis in enumerate(spans):
+        if sum(chunks[axis]) > array.shape[axis]:
+            pieces = [array[(slice(None),) * axis + (window,)] for window, _ in along_axis]
+            array = da.concatenate(pieces, axis)
     # A high threshold keeps this one step, so that a tile waits only for its own pixels.
     return array.rechunk(chunks, method="tasks", threshold=10**9)
 
 
+def _crossfade_chunks(array: Any, axis: int) -> Any:
+    """Join an array that has one chunk for each temporal tile."""
+    cores = [array.blocks[(slice(None),) * axis + (n,)] for n in range(array.numblocks[axis])]
+    return crossfade(cores, axis).rechunk({axis: _TEMPORAL_TILES_PER_CHUNK * HOP}, method="tasks")
+
+
 def _denoise_tile(
-    recipe: Recipe,
-    cuts: list[Cut],
-    axes: str,
+    settings: Settings,
+    spans: list[list[Span]],
+    blank: Stack,
     names: list[str],
     *arrays: np.ndarray,
     block_id: tuple[int, ...] = (),
 ) -> np.ndarray:
-    core = tuple(cut[index][1] for cut, index in zip(cuts, block_id, strict=True))
-    # Dask runs a tile on each core, so a tile takes one thread.
-    fit = recipe._apply(Stack(axes=axes, **dict(zip(names, arrays, strict=True))), Run(threads=1))
-    single = (1,) * len(axes)
-    fields: dict[str, Any] = {
-        "image": fit.image[core].copy(),
-        "theta": fit.theta[core].copy(),
-        "iterations": np.full(single, fit.iterations),
-        "converged": np.full(single, fit.converged),
+    """Return the estimate of one tile's core, as the only element of an array of objects."""
+    tile = replace(blank, **dict[str, Any](zip(names, arrays, strict=True)))
+    result = denoise_band(tile, settings, threads=1)  # Dask runs a tile on each core.
+    if not result.converged:
+        _warn_client("A tile did not converge: see the log of its worker.")
+    core = tuple(axis[index].core for axis, index in zip(spans, block_id, strict=True))
+    one_element = (1,) * len(spans)
+    fields = {
+        "image": result.image[core].copy(),
+        "theta": result.theta[core].copy(),
+        "iterations": np.full(one_element, result.iterations),
+        "converged": np.full(one_element, result.converged),
     }
-    if not fit.converged:
-        _tell_client("A tile did not converge: see the log of its worker.")
-    return np.full(single, fields, object)
+    return np.full(one_element, fields, object)
 
 
-def _field(results: np.ndarray, name: str, dtype: np.dtype) -> np.ndarray:
-    return results.item()[name].astype(dtype, copy=False)
+def _field_of_tile(tile: np.ndarray, name: str, dtype: np.dtype) -> np.ndarray:
+    return tile.item()[name].astype(dtype, copy=False)
 
 
-def _tell_client(message: str) -> None:
-    """On a cluster a warning stays in the worker's log, unless it is sent on."""
+def _warn_client(message: str) -> None:
+    """Send a warning from a cluster's worker to the user. It would otherwise stay in a log."""
     distributed = sys.modules.get("distributed")
     if distributed is not None:
         with suppress(ValueError):  # raised outside a worker

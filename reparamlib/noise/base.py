@@ -12,12 +12,19 @@ from .._util.messages import IMAGE_NAME, Message, format_message
 from .._util.subclassing import reset_derived_members
 from .vst import VST
 
-HOLD_OUT_FRACTION = 0.2  # The share of the data to hold out: what is left is still like the whole.
+# The fraction of the data that cross-validation holds out. It is the usual five-fold split, a
+# judgement: the training part is still much like the whole.
+HOLD_OUT_FRACTION = 0.2
+# The members that define a likelihood. A subclass that redefines one loses the closed forms.
 _LIKELIHOOD = "domain weight variance_function variance link inverse_link log_partition nll _nll "
 
 
 class HeldOut(NamedTuple):
-    """A part of each pixel, independent of the rest of it. Its mean is `fraction` times x."""
+    """The part of each pixel that thinning holds out.
+
+    Thinning splits y into two independent parts, each with the same kind of noise (Neufeld,
+    Dharamshi, Gao and Witten, 2024). `values` has the mean `fraction` · x.
+    """
 
     values: Array
     fraction: float
@@ -54,13 +61,12 @@ class NoiseModel(ABC):
     domain: ClassVar[tuple[float, float]] = (0.0, np.inf)
     # The built-in likelihood that this is, for code that has a closed form of it.
     _builtin_name: ClassVar[str | None] = None
-    _finite_on_boundary: ClassVar[bool] = (
-        False  # Whether that φ can be finite on the domain's edges.
-    )
-    _multiplicative: ClassVar[bool] = (
-        False  # Whether the noise is in proportion to x, however faint.
-    )
-    _takes_exposure: ClassVar[bool] = False  # Whether y / e is this noise with e times the weight.
+    # Whether that φ can be finite on the edges of the domain.
+    _finite_on_boundary: ClassVar[bool] = False
+    # Whether the standard deviation is proportional to x, however faint x is.
+    _multiplicative: ClassVar[bool] = False
+    # Whether data at an exposure e, divided by e, have this noise with e times the weight.
+    _takes_exposure: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -84,7 +90,7 @@ class NoiseModel(ABC):
 
     @property
     def _read_variance(self) -> float:
-        """The variance that is left in the dark, which `readnoise` turns into a shift."""
+        """The variance σ² in the dark, which `_data.read_noise` turns into a shift."""
         return 0.0
 
     def sample(self, x: ArrayLike, rng: Seed = None) -> Array:
@@ -147,8 +153,8 @@ class NoiseModel(ABC):
     def nll_curvature(self, x: Array, y: Array) -> Array:
         """Return d²φ/dx² at each pixel, in model units. The default is a finite difference."""
         x = np.asarray(x, dtype=float)
-        room = np.minimum(x - self.domain[0], self.domain[1] - x)
-        step = 1e-5 * np.where(np.isfinite(room), room, 1 + np.abs(x))
+        edge_distance = np.minimum(x - self.domain[0], self.domain[1] - x)
+        step = 1e-5 * np.where(np.isfinite(edge_distance), edge_distance, 1 + np.abs(x))
         return (self.nll_gradient(x + step, y) - self.nll_gradient(x - step, y)) / (2 * step)
 
     @abstractmethod
@@ -182,12 +188,27 @@ class NoiseModel(ABC):
             format_message("{} is complex, which only radar data are. Use {}.", IMAGE_NAME, radar)
         )
 
-    def _check_range(self, values: Array, low: float, high: float, part: bool) -> Array:
-        """Mend or refuse values that this noise cannot give.
+    def _check_range(self, stored: Array, low: float, high: float) -> None:
+        """Refuse values that no part of any scene can hold under this noise.
 
-        They are in model units, with zero where not valid; as stored they run from `low` to
-        `high`. A `part` of a scene that was judged as a whole is mended in silence.
+        `stored` has the valid values in stored units, and they run from `low` to `high`.
         """
+        return None
+
+    def _check_units(self, stored: Array, low: float, high: float, scene_level: float) -> None:
+        """Refuse values that, taken together, are plainly in other units than the stated ones.
+
+        The arguments are those of `_check_range`. If the values may be a dark tile of a larger
+        scene, `scene_level` is that scene's typical x, and otherwise it is zero.
+        """
+        return None
+
+    def _warn_of_values(self, stored: Array, low: float, high: float) -> None:
+        """Warn of values in a whole scene that `_clip` will change, or that suggest a mistake."""
+        return None
+
+    def _clip(self, values: Array) -> Array:
+        """Move values in model units that passed the checks into the range of the likelihood."""
         return values
 
     def _find_gaps(self, values: Array, valid: Array | None) -> Array | None:
@@ -199,5 +220,5 @@ class NoiseModel(ABC):
         return None
 
     def _vst(self, floor: float, weight: float) -> VST:
-        """Return the scale on which pixels of `weight` measurements have a variance near one."""
+        """Return the variance-stabilising transform for pixels of `weight` measurements."""
         return VST(self, floor, weight)

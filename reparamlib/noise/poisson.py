@@ -11,12 +11,19 @@ from .._util.messages import IMAGE_NAME, MASK_ADVICE, Message, format_message, f
 from .base import HOLD_OUT_FRACTION, Draw, HeldOut, NoiseModel, ratio, times_log
 from .vst import VST, CountVST
 
-_DEEPEST = 30  # times the read noise, under the offset: as far as an sCMOS's worst pixels go
-_MISPLACED = 0.5  # photons by which the whole image may lie under a drifting offset
+# These three are judgements.
+# How far a value may lie under the offset, in σ of the read noise. An sCMOS camera's noisiest
+# pixels go that far.
+_MAX_READ_NOISE_SIGMAS = 30
+# How far the mean of an image may lie under the offset, in photons, since offsets drift.
+_MAX_OFFSET_DRIFT = 0.5
+# The same for a tile of a larger scene, as a fraction of that scene's level.
+_MAX_TILE_DEFICIT = 0.25
+_READ_NOISE = Message("read_noise", "--read-noise")
 
 
 class _Root(CountVST):
-    """z = 2√x."""
+    """z = 2√(x + shift), the transform of Anscombe (1948) with a shift of our own."""
 
     def _forward(self, x: Array) -> Array:
         return 2 * np.sqrt(np.maximum(x, 0) + self.shift)
@@ -78,16 +85,16 @@ class Poisson(NoiseModel):
         return self.read_noise**2
 
     @property
-    def _counts(self) -> bool:
+    def _stores_counts(self) -> bool:
         return self.gain == 1 and self.offset == 0
 
     def standardize(self, y: ArrayLike) -> Array:
         """Convert stored values to photon counts."""
-        return as_floats(y) if self._counts else (as_floats(y) - self.offset) / self.gain
+        return as_floats(y) if self._stores_counts else (as_floats(y) - self.offset) / self.gain
 
     def restore(self, x: ArrayLike) -> Array:
         """Convert photon counts to stored units."""
-        return as_floats(x) if self._counts else as_floats(x) * self.gain + self.offset
+        return as_floats(x) if self._stores_counts else as_floats(x) * self.gain + self.offset
 
     def nll_gradient(self, x: Array, y: Array) -> Array:
         """Return 1 − (y + σ²)/(x + σ²)."""
@@ -122,57 +129,70 @@ class Poisson(NoiseModel):
         counts: Array = np.asarray(rng.poisson(x))
         if self.read_noise:
             counts = rng.normal(counts, self.read_noise)
-        return counts if self._counts else self.restore(counts)
+        return counts if self._stores_counts else self.restore(counts)
 
-    def _check_range(self, values: Array, low: float, high: float, part: bool) -> Array:
-        if (least := values.min()) >= 0:
-            return values
-        offset, lowest = format_settings(offset=self.offset), -_DEEPEST * self.read_noise
-        read_noise = Message("read_noise", "--read-noise")
-        if least < lowest and self.offset >= 0 > low:
+    @property
+    def _lowest_count(self) -> float:
+        """The most negative value, in photons, that read noise explains."""
+        return -_MAX_READ_NOISE_SIGMAS * self.read_noise
+
+    def _check_range(self, stored: Array, low: float, high: float) -> None:
+        if self.standardize(low) < self._lowest_count and self.offset >= 0 > low:
             text = (
                 "{} has negative values, down to {:g}, and counts cannot be negative. If a "
                 "background was subtracted, pass it as a negative offset; if they are a camera's "
                 "noise, pass its {}; or {}."
             )
-            raise ValueError(format_message(text, IMAGE_NAME, low, read_noise, MASK_ADVICE))
-        if not part and values.mean() < lowest / values.size**0.5 - _MISPLACED:
+            raise ValueError(format_message(text, IMAGE_NAME, low, _READ_NOISE, MASK_ADVICE))
+
+    def _check_units(self, stored: Array, low: float, high: float, scene_level: float) -> None:
+        if self.standardize(low) >= 0:
+            return
+        counts = self.standardize(stored)
+        lowest_by_chance = self._lowest_count / counts.size**0.5
+        allowance = max(_MAX_OFFSET_DRIFT, _MAX_TILE_DEFICIT * scene_level)
+        if counts.mean() < lowest_by_chance - allowance:
             text = (
                 "{} lies mostly under {}, which makes the counts negative. "
                 "The offset is the value of a pixel with no light: lower it."
             )
-            raise ValueError(format_message(text, IMAGE_NAME, offset))
-        if not part and (below := np.count_nonzero(values < lowest)):
+            raise ValueError(format_message(text, IMAGE_NAME, format_settings(offset=self.offset)))
+
+    def _warn_of_values(self, stored: Array, low: float, high: float) -> None:
+        if self.standardize(low) >= self._lowest_count:
+            return
+        counts, offset = self.standardize(stored), format_settings(offset=self.offset)
+        if below := np.count_nonzero(counts < self._lowest_count):
             text = (
                 "{} values lie under {} by more than {} explains. They were clipped, which "
                 "brightens the dark. Pass the camera's {}, or {}."
             )
-            warn(
-                format_message(
-                    text,
-                    below,
-                    offset,
-                    format_settings(read_noise=self.read_noise),
-                    read_noise,
-                    MASK_ADVICE,
-                )
-            )
-        return np.maximum(values, lowest)
+            stated = format_settings(read_noise=self.read_noise)
+            warn(format_message(text, below, offset, stated, _READ_NOISE, MASK_ADVICE))
+
+    def _clip(self, values: Array) -> Array:
+        return values if values.min() >= 0 else np.maximum(values, self._lowest_count)
 
     def _thin(self, values: Array, draw: Draw, correlation: tuple[float, ...]) -> HeldOut:
-        """Hold out each photon by the toss of a coin.
+        """Hold out each of a pixel's n photons with the probability p: Binomial(n, p).
 
-        Where photons spill into the next pixel of a scan line, so must the tosses, or the rest of
-        the data would give the held-out part away.
+        The two parts of a Poisson count are then independent Poisson counts. Values need not be
+        whole numbers, so the drawn fraction is applied to the value itself.
+
+        If a fraction a of each pixel leaks into the next along a scan line, neighbours have the
+        correlation ρ = a (1 − a) / (a² + (1 − a)²), and the value counts 1 + 2ρ for each
+        independent photon. The drawn fractions are then given the same leak. Otherwise the
+        training part would predict the noise of the held-out part.
         """
         rho = max(correlation, default=0)
         photons = np.rint(np.abs(values) / (1 + 2 * rho), dtype=float)
         photons = np.clip(photons, 1, 2.0**53).astype(np.int64)
-        shares = draw("binomial", photons, p=HOLD_OUT_FRACTION) / photons
+        fractions = draw("binomial", photons, p=HOLD_OUT_FRACTION) / photons
         if rho:
-            spill = (1 - np.sqrt((1 - 2 * rho) / (1 + 2 * rho))) / 2
-            shares += spill * (np.roll(shares, 1, 1 + correlation.index(rho)) - shares)
-        return HeldOut(values * shares, HOLD_OUT_FRACTION)
+            leak = (1 - np.sqrt((1 - 2 * rho) / (1 + 2 * rho))) / 2
+            scan_axis = 1 + correlation.index(rho)
+            fractions += leak * (np.roll(fractions, 1, scan_axis) - fractions)
+        return HeldOut(values * fractions, HOLD_OUT_FRACTION)
 
     def _vst(self, floor: float, weight: float) -> VST:
         return _Root(self, floor, weight)

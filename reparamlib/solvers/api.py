@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Real
 
 from numpy.typing import ArrayLike
 
-from .._data.axes import named_axes
+from .._data.axes import guess_colour_axis, named_axes
 from .._data.observations import observe
 from .._util.checks import Array, check_instance, positive_integer, positive_number, warn
 from .._util.threads import thread_count
-from ..datafit import DataTerm, data_term
+from ..datafit import DataTerm
 from ..noise import NoiseModel
 from ..regularizers import TV, Regularizer
 from ..regularizers.subclass_checks import check_regularizer
@@ -53,7 +52,7 @@ def solve(
     regularizer : Regularizer, optional
         `TV` (the default), `Huber`, `Wavelet` or `TGV`.
     solver : {"newton", "sparsa"}
-        The tuned solver or the paper's. Both reach the same minimiser.
+        The fast proximal Newton solver, or the paper's SpaRSA. Both reach the same minimiser.
     mask : array_like of bool, optional
         True where a pixel is valid.
     start : Result or array_like, optional
@@ -62,8 +61,8 @@ def solve(
     tol : float
         The distance from the exact minimiser, ‖x̂ − x*‖/‖x*‖ in model units, at which to stop.
     max_iterations : int, optional
-        The most iterations: by default 20,000 for `newton`, which finishes its batch of sweeps,
-        and 5,000 for `sparsa`.
+        The most iterations: by default 20,000 for `newton`, which counts its inner
+        primal-dual iterations and finishes their batch, and 5,000 for `sparsa`.
     record : bool
         Whether to keep a `History`. It costs time.
     callback : callable, optional
@@ -99,20 +98,17 @@ def solve(
     tau, tol = positive_number("tau", tau, or_zero=True), positive_number("tol", tol)
     limit = MAX_ITERATIONS[solver] if max_iterations is None else max_iterations
     limit, threads = positive_integer("max_iterations", limit), thread_count(threads)
-    if isinstance(y, Real):
-        raise ValueError("y is a single number. Pass a signal, an image or a volume.")
-    seen = observe(y, noise, mask, exposure, find_gaps=False)
-    values, model, shift = data_term(seen, f, fold=tau > 0)
-    _check_shape(seen.data.values.shape, named_axes(y))
-    check_regularizer(regularizer, seen.data.values.shape)
-    data = DataTerm(values, model, f)
+    observed = observe(y, noise, mask, exposure)
+    data = DataTerm.from_observations(observed, f, keep_negative=tau == 0)
+    _check_shape(data.y.shape, named_axes(y))
+    check_regularizer(regularizer, data.y.shape)
     objective = (lambda theta: data.value(theta) + tau * regularizer(theta)) if record else None
     log = Log(objective, callback) if record or callback else None
     fit = minimise(Problem(data, regularizer, tau, tol, limit, threads, solver, log), start)
     return replace(
         fit,
-        image=seen.restore(fit.image - shift if shift else fit.image),
-        theta=fit.theta.astype(seen.dtype),
+        image=observed.restore(fit.image - data.shift if data.shift else fit.image),
+        theta=fit.theta.astype(observed.dtype),
         history=log.history() if log and record else None,
     )
 
@@ -128,8 +124,8 @@ def _check_shape(shape: tuple[int, ...], axes: str | None) -> None:
             f"y has the axes {axes}, and solve smooths along time and channels as along space. "
             "Solve each frame or channel on its own, or call denoise, which tells them apart."
         )
-    elif not axes and len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > 2 * shape[2]:
+    elif not axes and (colour_axis := guess_colour_axis(shape)) is not None:
         warn(
             f"y has shape {shape}, which is solved as a volume. If it is a colour image, "
-            "solve each channel on its own, or call denoise with channel_axis=-1."
+            f"solve each channel on its own, or call denoise with channel_axis={colour_axis}."
         )

@@ -1,3 +1,5 @@
+"""What the denoise command writes and prints for one file."""
+
 import json
 from pathlib import Path
 

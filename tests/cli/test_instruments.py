@@ -82,14 +82,14 @@ def test_a_real_camera_passes_its_own_measurement(options, data_dir, capsys):
 
 
 @pytest.mark.parametrize(
-    "flags", [["-1", "-2"], ["-inf"], ["-1e9", "nan"], ["-3.40282e+38"], ["4294967295"]]
+    "sentinels", [["-1", "-2"], ["-inf"], ["-1e9", "nan"], ["-3.40282e+38"], ["4294967295"]]
 )
-def test_any_flags_can_be_marked(flags):
-    y = COUNTS[0].astype("u4" if flags == ["4294967295"] else "f4")
-    for row, flag in enumerate(flags):
-        y[row] = np.finfo("f4").min if "e+38" in flag else float(flag)
-    assert run(y, "YX", "--no-refine", *(word for f in flags for word in ("--nodata", f))) == 0
-    assert np.isnan(tifffile.imread("b.tif")).any(axis=1).sum() == len(flags)
+def test_any_sentinel_values_can_be_marked(sentinels):
+    y = COUNTS[0].astype("u4" if sentinels == ["4294967295"] else "f4")
+    for row, sentinel in enumerate(sentinels):
+        y[row] = np.finfo("f4").min if "e+38" in sentinel else float(sentinel)
+    assert run(y, "YX", "--no-refine", *(word for f in sentinels for word in ("--nodata", f))) == 0
+    assert np.isnan(tifffile.imread("b.tif")).any(axis=1).sum() == len(sentinels)
 
 
 def test_a_gap_that_the_sample_misses_is_noticed(capsys):

@@ -59,7 +59,7 @@ def test_read_noise_against_cvxpy(solver):
 
 @SOLVERS
 @pytest.mark.parametrize("read_noise", [0.3, 1, 1.5])
-def test_solve_adds_no_light_in_the_dark(read_noise, solver):
+def test_solve_adds_no_flux_in_the_dark(read_noise, solver):
     camera = rl.Poisson(read_noise=read_noise)
     y = camera.sample(np.full((48, 48), 0.3), rng=0)
     assert np.maximum(y, -(read_noise**2)).mean() > y.mean() + 0.02  # as clipping would

@@ -1,8 +1,11 @@
+"""Validating stored values, and converting them to model units."""
+
 import numpy as np
 import pytest
 
 import reparamlib as rl
 from reparamlib._data.observations import observe
+from reparamlib._data.stack import Stack
 
 SPECKLE = rl.Speckle(3)
 
@@ -43,7 +46,7 @@ def test_bits_in_any_storage(bits):
     assert observe(bits, rl.Bernoulli()).data.values.tolist() == [0, 1]
 
 
-def test_values_just_out_of_range_are_mended_and_counted():
+def test_values_just_out_of_range_are_clipped_and_counted():
     with pytest.warns(rl.DataWarning, match="^2 values"):
         assert observe(np.array([98, 99, 120], "u2"), rl.Poisson(4, 100)).data.values.tolist() == [
             0,
@@ -57,7 +60,7 @@ def test_values_just_out_of_range_are_mended_and_counted():
 def test_a_frame_of_zeros_is_a_gap_but_a_lone_zero_is_data():
     y = np.pad(np.ones((6, 6)), 1)
     y[3, 3] = 0
-    seen = observe(y, SPECKLE)
+    seen = Stack.of(y).observations(SPECKLE)
     assert np.array_equal(seen.data.valid, np.pad(np.ones((6, 6), bool), 1))
     assert np.array_equal(seen.restore(np.ones(y.shape)), seen.data.valid)
-    assert observe(y, SPECKLE, find_gaps=False).data.valid is None
+    assert observe(y, SPECKLE).data.valid is None

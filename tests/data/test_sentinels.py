@@ -1,4 +1,4 @@
-"""Values that no noise could give are noticed before solving, and honest ones are not."""
+"""Values that no noise could give are noticed before solving, and possible ones are not."""
 
 import numpy as np
 import pytest
@@ -15,29 +15,32 @@ COUNTS, DB = rl.Poisson(), rl.Speckle(4, "db")
 
 
 @pytest.mark.parametrize(
-    ("noise", "level", "dtype", "flag"),
+    ("noise", "level", "dtype", "sentinel"),
     [
-        *((COUNTS, 3, "i8", flag) for flag in (-1, -9999, 255, 4095, 65535, 2**32 - 1, 777)),
+        *(
+            (COUNTS, 3, "i8", sentinel)
+            for sentinel in (-1, -9999, 255, 4095, 65535, 2**32 - 1, 777)
+        ),
         (COUNTS, 5000, "u2", 65535),
         (rl.Poisson(2, 100, 1.5), 3, "i4", -9999),
         (rl.Poisson(2, 100, 1.5), 3, "u2", 0),
         (rl.Bernoulli(), 0.3, "u1", 255),
         (rl.Bernoulli(8), 0.3, "i1", -1),
-        *((DB, 0.05, "f4", flag) for flag in (-9999, -99, 0, -3.4e38, 9.97e36, -np.inf)),
-        *((rl.Speckle(1), 0.05, "f4", flag) for flag in (-9999, -1e-3, 9999, 1e20)),
+        *((DB, 0.05, "f4", sentinel) for sentinel in (-9999, -99, 0, -3.4e38, 9.97e36, -np.inf)),
+        *((rl.Speckle(1), 0.05, "f4", sentinel) for sentinel in (-9999, -1e-3, 9999, 1e20)),
         (rl.Speckle(4, "amplitude"), 1e4, "u2", 65535),
     ],
 )
-def test_an_unmarked_gap_is_noticed(noise, level, dtype, flag):
+def test_an_unmarked_gap_is_noticed(noise, level, dtype, sentinel):
     y = noise.sample(level * SCENE, rng=0).astype(dtype)
-    y[60:64] = flag
+    y[60:64] = sentinel
     for call in (lambda: rl.denoise(y, noise), lambda: rl.solve(y, noise, rl.Identity(), 1)):
         with pytest.raises((ValueError, rl.DataWarning), match="mask=") as caught:
             call()
         assert "--nodata" in caught.value.args[0].command
 
 
-def test_two_flags_and_a_single_dead_pixel_are_noticed():
+def test_two_sentinels_and_a_single_dead_pixel_are_noticed():
     y = COUNTS.sample(3 * SCENE, rng=0)
     y[5, 5] = 65535
     with pytest.warns(rl.DataWarning, match="1 values at 65535"):
@@ -54,14 +57,14 @@ def test_two_flags_and_a_single_dead_pixel_are_noticed():
     st.booleans(),
     st.booleans(),
 )
-def test_honest_noise_and_clean_scenes_raise_nothing(noise, power, flat, whole):
+def test_plain_noise_and_clean_scenes_raise_nothing(noise, power, flat, whole):
     x = 10**power * (np.ones((400, 400)) if flat else SCENE)
     y = noise.sample(x, rng=0)
     observe(np.rint(y) if whole and (noise != rl.Poisson(0.3, 0, 2)) else y, noise)
     observe(noise.restore(10**power * (data.shepp_logan_phantom() + 0.1)), noise)
 
 
-def test_a_flag_is_named_exactly_and_an_offset_is_none():
+def test_a_sentinel_is_named_exactly_and_an_offset_is_none():
     y = COUNTS.sample(SCENE / 20, rng=0)
     observe(4 * y + 100, COUNTS)
     flat = np.where(np.arange(128) < 20, 0.03, 1)
@@ -86,7 +89,7 @@ def test_a_scaled_mean_of_bits(frames, top, stated):
         rl.denoise(y, rl.Bernoulli(stated))
 
 
-def test_the_parts_of_a_wave_are_not_decibels():
+def test_the_i_and_q_parts_are_not_decibels():
     parts = np.random.default_rng(0).normal(size=(2, *SCENE.shape)) * SCENE
     with pytest.raises(ValueError, match="I and Q"):
         rl.denoise(parts, rl.Speckle(), channel_axis=0)

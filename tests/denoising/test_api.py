@@ -1,3 +1,5 @@
+"""What `denoise` and `choose_recipe` promise, on scenes with a known answer."""
+
 import pickle
 
 import dask.array as da
@@ -9,7 +11,6 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import reparamlib as rl
-from benchmarks.instruments import stars
 
 pytestmark = pytest.mark.filterwarnings("error")
 POISSON = rl.Poisson()
@@ -114,7 +115,7 @@ def test_a_signal_and_a_volume_beat_a_tuned_blur(lab):
         assert lab.error(rl.denoise(y, POISSON).image, x) < 0.85 * best_blur(lab, y, x)
 
 
-def test_stars_keep_their_light(lab):
+def test_stars_keep_their_flux(lab):
     x = np.zeros((128, 128))
     x[[20, 64, 100], [30, 90, 40]] = 100, 400, 1500
     x = gaussian_filter(x, 1.2) + 0.1
@@ -136,9 +137,9 @@ def test_correlated_speckle_is_removed_and_a_ship_is_kept(lab, looks):
     assert np.mean(y / image) == pytest.approx(1, abs=0.02)
 
 
-def test_speckle_with_a_long_tail_loses_its_grain():
-    grain = np.exp(np.random.default_rng(0).normal(0, 0.4, (96, 96)))
-    y = rl.Speckle(4).sample(grain, rng=1)
+def test_speckle_with_a_long_tail_is_still_smoothed():
+    long_tail = np.exp(np.random.default_rng(0).normal(0, 0.4, (96, 96)))
+    y = rl.Speckle(4).sample(long_tail, rng=1)
     image = rl.denoise(y, rl.Speckle(4)).image
     before, after = (np.ptp(np.quantile(np.log(a), [0.05, 0.95])) for a in (y, image))
     assert after < before / 5
@@ -189,11 +190,3 @@ def test_real_radar(data_dir):
     assert np.mean((y / out.image) ** 2) == pytest.approx(1, abs=0.02)
     assert abs(10 * np.log10(after.mean() / before.mean())) < 0.2
     assert after.std() < 0.15 * after.mean()
-
-
-def test_faint_stars_keep_their_light_and_none_is_invented(monkeypatch):
-    share, error = stars.kept(200, draws=1)
-    sky = rl.denoise(POISSON.sample(np.full((256, 256), 20), rng=0), POISSON).image
-    assert share > 0.85 and sky.max() < 22
-    monkeypatch.setattr("reparamlib.denoising.sources._WIDTHS", ())
-    assert error < 0.9 * stars.kept(200, draws=1)[1]

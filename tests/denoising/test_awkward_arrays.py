@@ -1,3 +1,5 @@
+"""`denoise` on unusual types, shapes and values."""
+
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings

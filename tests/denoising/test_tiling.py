@@ -1,3 +1,5 @@
+"""Tiles join without seams, and read no more than they need."""
+
 import math
 
 import dask.array as da
@@ -8,9 +10,11 @@ from hypothesis import strategies as st
 from skimage import data
 
 import reparamlib as rl
+from reparamlib._data.stack import Stack
 from reparamlib.denoising import Recipe, choose_recipe, denoise, tiling
-from reparamlib.denoising.stack import Stack
-from reparamlib.denoising.tiling import denoise_lazily, plan_tiles
+from reparamlib.denoising.recipe import apply_recipe_lazily, band_settings
+from reparamlib.denoising.settings import Settings
+from reparamlib.denoising.tiling import plan_tiles
 
 SCENE = data.camera()[100:231, 150:421] / 260 + 0.01  # 131 x 271
 SIDE = 101
@@ -20,7 +24,9 @@ BOUND = 0.003
 def seam_error(y, recipe, side=SIDE, channel_axis=None):
     """Return the distance of tiled from whole: the larger of overall and along the seams."""
     whole = recipe.apply(y, channel_axis=channel_axis).image
-    tiled = denoise_lazily(Stack.of(da.from_array(y, 57), None, channel_axis), recipe, side).image
+    tiled = apply_recipe_lazily(
+        recipe, Stack.of(da.from_array(y, 57), None, channel_axis), side
+    ).image
     assert side + recipe.halo < max(y.shape)
     assert (tiled.shape, tiled.dtype) == (whole.shape, whole.dtype)
     tiled = tiled.compute()
@@ -44,7 +50,7 @@ def test_no_seams_in_tiles_of_an_odd_size(noise, level, refine):
 
 def test_without_the_halo_there_would_be_seams(monkeypatch):
     y = rl.Poisson().sample(20 * SCENE, rng=0)
-    monkeypatch.setattr(Recipe, "halo", 0)
+    monkeypatch.setattr(Settings, "halo", 0)
     assert seam_error(y, Recipe(rl.Poisson(), rl.LogExp(4), 1.0, rl.TV())) > 2 * BOUND
 
 
@@ -92,7 +98,7 @@ def test_a_tile_reads_only_its_neighbourhood():
 
     y = da.map_blocks(chunk, chunks=((100,) * 9,) * 2, meta=np.empty((0, 0)))
     recipe = Recipe(rl.Poisson(), rl.LogExp(1), 1.0, rl.TV())
-    image = denoise_lazily(Stack.of(y), recipe, tile=100).image
+    image = apply_recipe_lazily(recipe, Stack.of(y), tile=100).image
     assert not read
     assert image.blocks[4, 4].compute() == pytest.approx(1, rel=1e-3)
     assert sorted(read) == [(i, j) for i in (3, 4, 5) for j in (3, 4, 5)]
@@ -101,14 +107,16 @@ def test_a_tile_reads_only_its_neighbourhood():
 def test_two_recipes_on_one_array_do_not_share_results():
     y = da.from_array(rl.Poisson().sample(20 * SCENE[:40, :40], rng=0))
     recipes = [Recipe(rl.Poisson(), rl.LogExp(1), tau, rl.TV()) for tau in (0.1, 2.0)]
-    rough, smooth = da.compute(*(denoise_lazily(Stack.of(y), recipe).image for recipe in recipes))
+    rough, smooth = da.compute(
+        *(apply_recipe_lazily(recipe, Stack.of(y)).image for recipe in recipes)
+    )
     assert np.diff(smooth).std() < np.diff(rough).std() / 2
 
 
 @given(st.lists(st.integers(1, 30_000), min_size=1, max_size=3))
 def test_tiles_cover_any_shape_once_within_their_budget(shape):
     recipe = Recipe(rl.Poisson(), rl.LogExp(1), 1.0, rl.TV())
-    cuts = plan_tiles(Stack.of(np.broadcast_to(0.0, shape)), recipe, None)
+    cuts = plan_tiles(Stack.of(np.broadcast_to(0.0, shape)), *band_settings(recipe), None)
     for length, cut in zip(shape, cuts, strict=True):
         cores = [range(length)[window][core] for window, core in cut]
         assert [core.start for core in cores] + [length] == [0] + [core.stop for core in cores]

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from reparamlib._util.filters import gaussian_blur, separable_filter, triangular_blur
-from reparamlib.denoising.families.peaks import without_spikes
 
 
 @settings(deadline=None, derandomize=True, max_examples=40)
@@ -31,11 +30,3 @@ def test_taps_on_one_side_of_a_long_row():
     row = np.random.default_rng(0).random((1, 3000))
     found = separable_filter(row, np.array([1.0, 2, 4]), before=2, mode="constant")
     assert_allclose(found[0], np.convolve(row[0], [4, 2, 1])[:3000])
-
-
-def test_spikes_go_and_wider_things_stay():
-    image = np.zeros((1, 1, 9, 9))
-    image[..., 3:5, 3:5] = 2
-    spiked = image.copy()
-    spiked[..., 0, 0] = spiked[..., 7, 2:6] = spiked[..., 8, 8] = 5
-    assert_allclose(without_spikes(spiked), image)

@@ -1,0 +1,123 @@
+"""Everything that tuning chooses for one band, as plain data. `pipeline` applies it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..reparameterizations import Reparameterization
+from .candidates import Candidate
+from .collaborative.block_filter import LARGE_BLOCKS
+from .collaborative.second_stage import SecondStage
+from .first_stage import FirstStage
+from .policies import Policy
+from .units import WorkingUnits
+from .video.movie import MovieSettings
+
+# The halo that the block filters need, in steps of their coarsest grid. Three passes of matching
+# and filtering matter that far, as `benchmarks.seams` confirms.
+_BLOCK_FILTER_HALO_STEPS = 6
+
+
+class Validation(NamedTuple):
+    """The validation curve, at the chosen k and regularizer.
+
+    Attributes
+    ----------
+    taus : tuple of float
+        The weights that were tried, in ascending order.
+    scores : tuple of float
+        For each, the mean loss on held-out data, less that of the best. Lower is better.
+    """
+
+    taus: tuple[float, ...]
+    scores: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ImageSettings:
+    """How one signal, image or volume is denoised, in working units.
+
+    Attributes
+    ----------
+    first : FirstStage
+        The paper's estimator.
+    policy : Policy or None
+        The statistics of the scene that `first` was tuned for. None in a recipe built by hand.
+    second : SecondStage or None
+        None if the second stage was not tried.
+    slices : ImageSettings or None
+        For a volume, the settings with which each slice is also denoised by itself.
+    slice_weight : float
+        The weight of those estimates against that of the whole volume.
+    """
+
+    first: FirstStage
+    policy: Policy | None = None
+    second: SecondStage | None = None
+    slices: "ImageSettings | None" = None
+    slice_weight: float = 0.0
+
+    @property
+    def candidates(self) -> list[Candidate[Any]]:
+        """The candidates that the second stage blends. There are none if it was not kept."""
+        return self.second.blend.candidates if self.second and self.second.blend else []
+
+    @property
+    def alignment(self) -> int:
+        """The period, in pixels, of the coarsest grid of blocks."""
+        periods = [candidate.alignment for candidate in self.candidates]
+        return max(LARGE_BLOCKS.step, self.slices.alignment if self.slices else 1, *periods)
+
+    @property
+    def halo(self) -> int:
+        """The distance, in pixels, beyond which the data no longer affect a pixel."""
+        reaches = [self.first.reach, *(candidate.reach for candidate in self.candidates)]
+        if self.candidates:
+            reaches.append(_BLOCK_FILTER_HALO_STEPS * self.alignment)
+        if self.slices:
+            reaches.append(self.slices.halo)
+        return round_up(max(reaches), self.alignment)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How one band is denoised.
+
+    Attributes
+    ----------
+    units : WorkingUnits
+        The user's noise model, and the conversion from its units.
+    f : Reparameterization
+        The first stage's map in model units, which is what a user is told.
+    image : ImageSettings
+        The settings for a single image.
+    movie : MovieSettings or None
+        The settings for joint denoising, if they were tuned on a movie.
+    validation : Validation or None
+        The curve behind τ.
+    """
+
+    units: WorkingUnits
+    f: Reparameterization
+    image: ImageSettings
+    movie: MovieSettings | None = None
+    validation: Validation | None = None
+
+    @property
+    def alignment(self) -> int:
+        """A tile's first pixel, halo included, must lie at a multiple of this along each axis."""
+        return max(self.image.alignment, self.movie.candidate.alignment if self.movie else 1)
+
+    @property
+    def halo(self) -> int:
+        """The margin that a tile needs, in pixels. It is a multiple of the alignment."""
+        if self.movie is None:
+            return self.image.halo
+        block_filters = _BLOCK_FILTER_HALO_STEPS * self.alignment
+        reach = max(self.image.halo, block_filters, self.movie.candidate.reach)
+        return round_up(reach, self.alignment)
+
+
+def round_up(length: int, step: int) -> int:
+    """Return the least multiple of `step` that is at least `length`."""
+    return math.ceil(length / step) * step

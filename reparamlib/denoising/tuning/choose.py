@@ -1,0 +1,139 @@
+"""The steps from the data of one band to its settings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.stack import Stack
+from ..._util.checks import Array
+from ..._util.threads import thread_count
+from ...noise import NoiseModel
+from ...noise.subclass_checks import check_noise
+from ...regularizers.subclass_checks import check_regularizer
+from ..collaborative.model import SceneModel
+from ..policies import Policy, policy_type
+from ..settings import ImageSettings, Settings, Validation
+from ..units import WorkingUnits
+from .calibration import check_noise_model, longer_tailed_model
+from .holdout import Fold, halve_lone_fold, split, split_pixels
+from .joint import tune_movie, tune_slice_weight
+from .options import Options
+from .sample import Sample, draw_frame_pairs, draw_sample
+from .search import FirstStageSearch, Trial, has_compiled_solver
+from .second_stage import tune_second_stage
+
+# Both are judgements.
+# With fewer valid pixels, held-out data say nothing, and the settings are a rule of thumb.
+_MIN_PIXELS = 16
+# An estimate whose range is under this fraction of its mean is flat.
+_FLAT_RANGE = 0.01
+
+
+class _TunedImage(NamedTuple):
+    """The settings for single images, with what the later steps of tuning need."""
+
+    settings: ImageSettings
+    policy: Policy
+    k: float
+    validation: Validation | None
+    folds: list[Fold]
+
+
+def choose_settings(
+    stacks: Sequence[Stack], noise: NoiseModel, options: Options, *, validate: bool
+) -> Settings:
+    """Choose whatever `options` leaves open, for one band of one or more stacks.
+
+    With `validate`, the sample stands in for the scene in the checks on its values.
+    """
+    check_noise(noise)
+    policy, threads = policy_type(noise), thread_count(options.threads)
+    given_map = None if options.k is None else policy.make_map(noise, options.k)  # It checks k.
+
+    # 1. Draw a sample of single frames, and choose the working units from it.
+    frames = [stack.as_separate_frames() for stack in stacks]
+    sample = draw_sample(frames, noise, validate=validate)
+    scale = policy.working_scale(sample.data)
+
+    # 2. Check the noise model, and measure the looks and the correlation.
+    is_movie = stacks[0].is_movie
+    pairs = draw_frame_pairs(stacks, noise) if is_movie else sample
+    noise, correlation = check_noise_model(pairs.converted(WorkingUnits(noise, scale).rescaled))
+    units = WorkingUnits(noise, scale)
+
+    # 3. Tune both stages for a single frame.
+    if options.k is not None:
+        options = replace(options, k=policy.scale_k(float(options.k), 1 / scale))
+    tuned = _tune_image(_in_working_units(sample, units), correlation, options)
+    image = tuned.settings
+
+    # 4. For a volume, tune them for a single slice too, and blend the two.
+    space = frames[0].long_space_axes
+    if image.second and len(space) == 3:
+        planes = draw_sample([stack.split_along(space[0]) for stack in frames], noise)
+        slices = _tune_image(_in_working_units(planes, units), correlation[1:], options).settings
+        image = tune_slice_weight(tuned.policy, image, slices, tuned.folds[0], threads)
+
+    # 5. For a movie, tune the joint denoising of its frames.
+    movie = None
+    if is_movie and tuned.folds:
+        channel_basis = image.second.model.channel_basis if image.second else None
+        model = SceneModel(tuned.policy, correlation, channel_basis)
+        clip = _in_working_units(draw_sample(stacks, noise), units)
+        movie = tune_movie(model, image, clip, np.random.default_rng(options.rng), threads)
+
+    f = given_map or policy.make_map(noise, policy.scale_k(tuned.k, scale))
+    return Settings(units, f, image, movie, tuned.validation)
+
+
+def _in_working_units(sample: Sample, units: WorkingUnits) -> Sample:
+    return replace(sample.converted(units.from_model_units), noise=units.working_noise)
+
+
+def _tune_image(sample: Sample, correlation: tuple[float, ...], options: Options) -> _TunedImage:
+    """Tune the first stage and then the second, on a sample in working units."""
+    if options.regularizer is not None:
+        check_regularizer(options.regularizer, sample.values.shape[1:])
+    policy = policy_type(sample.noise).from_sample(sample.noise, sample.data)
+    rng, threads = np.random.default_rng(options.rng), thread_count(options.threads)
+    scorable = sample.scored_only_at(policy.scorable_pixels(sample.data))
+
+    def search_on(folds: list[Fold]) -> FirstStageSearch:
+        halves = halve_lone_fold(folds)
+        return FirstStageSearch(policy, halves, options.tau, options.regularizer, threads)
+
+    folds = split(scorable, correlation, rng) if _can_cross_validate(sample, options) else []
+    if not has_compiled_solver(policy, options.regularizer):
+        folds = folds[:1]
+    search, trial = search_on(folds), Trial.typical(policy, correlation, options.k)
+    validation, second = None, None
+    if folds:
+        trial = search.run(trial, tune_k=options.k is None)
+        validation = search.validation_curve(trial)
+
+    if folds and options.refine:
+        filter_policy = policy
+        if not any(correlation) and (longer_tailed := longer_tailed_model(sample)):
+            # Thinning would take all the noise that the model does not explain for detail.
+            filter_policy = replace(policy, noise=longer_tailed)
+            folds = split_pixels(scorable, rng)
+            search = search_on(folds)
+        estimates = search.estimates(trial)
+        # A τ that flattens the image was given to get the mean, and nothing should undo that.
+        if options.tau is None or not _are_flat(estimates):
+            second = tune_second_stage(filter_policy, correlation, search.folds, estimates, threads)
+
+    settings = ImageSettings(search.first_stage(trial), policy, second)
+    return _TunedImage(settings, policy, trial.k, validation, folds)
+
+
+def _can_cross_validate(sample: Sample, options: Options) -> bool:
+    values = sample.values[sample.valid]
+    return options.tau != 0 and values.size >= _MIN_PIXELS and np.ptp(values) > 0
+
+
+def _are_flat(estimates: list[Array]) -> bool:
+    channels = [channel for estimate in estimates for channel in estimate]
+    return all(np.ptp(x) <= _FLAT_RANGE * abs(x.mean()) for x in channels)
