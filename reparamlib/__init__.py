@@ -1,7 +1,13 @@
 """Denoise photon counts, one-bit images and radar speckle by reparameterization.
 
-`solve` is the estimator of Oh and Willett, with nothing chosen for you. `denoise` makes the
-best picture that it can, choosing from the data whatever you leave out.
+`solve` computes the estimator of Oh and Willett, which minimises φ(f(θ), y) + τ ρ(θ) and returns
+x = f(θ). You give it the noise model, whose negative log-likelihood is φ, the reparameterization
+f and the weight τ. The regularizer ρ is total variation unless you choose another.
+
+`denoise` needs only the data and the kind of noise. It chooses the remaining settings by
+cross-validation, and refines the estimate with collaborative filters.
+
+`read_image` and `write_image` read and write image files with their metadata.
 """
 
 from ._util.checks import ConvergenceWarning, DataWarning

@@ -1,4 +1,4 @@
-"""What the notebooks use to draw, to move sliders and to check answers.
+"""The figures, controls and exercise checks that the notebooks use.
 
 A figure is a row of panels, each a `Picture` or a `Plot`. `show` draws it once, and `live` draws
 it again whenever a control moves. Names load on first use, so that the parts of this package that

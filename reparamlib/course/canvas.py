@@ -1,4 +1,4 @@
-"""Turn panels into pixels, quickly enough to follow a slider."""
+"""Render panels as an image, quickly enough to redraw while a slider moves."""
 
 import io
 from collections.abc import Sequence
@@ -13,12 +13,28 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 
-from .layout import TEXT_LINE, Frame, build, frames_of, pens
+from .layout import TEXT_LINE, Frame, build_figure, frames_of, mark_styles
 from .panels import Bars, Dots, Level, Map, Marker, Panel, Picture, Plot
 from .style import DPI, styled
 
 Drawing = Panel | Sequence[Panel] | Sequence[Sequence[Panel]] | Figure
-Box = tuple[int, int, int, int]  # left, top, width and height
+Box = tuple[int, int, int, int]  # left, top, width and height, in pixels
+
+# These values are judgements of appearance and speed.
+_TITLE_FONT_SIZE, _MIN_FONT_SIZE = 18, 9  # pixels
+_TITLE_GAP = 0.08  # inches between the axes and the baseline of the title's last line
+_TITLE_OVERHANG = 0.3  # inches by which the title of a plot may be wider than its axes
+# A picture with a side of this many pixels or more is subsampled before it is coloured.
+_MAX_PICTURE_SIDE = 2048
+# Above this magnification, pixels are repeated to stay sharp. Otherwise they are averaged.
+_MIN_NEAREST_ZOOM = 0.75
+_CONTOURS = 7  # the number of contour lines on a map
+_BAR_FILL = 0.85  # the width of a bar, as a fraction of the distance between bars
+# A figure is stored with a palette if less than this fraction of its pixels is coloured.
+_MAX_COLOURED_FRACTION = 0.2
+_JPEG_QUALITY = 93
+
+_POINTS_PER_INCH = 72
 
 
 def rows_of(drawing: Any) -> list[list[Panel]]:
@@ -35,11 +51,12 @@ def rows_of(drawing: Any) -> list[list[Panel]]:
 
 
 class Canvas:
-    """Draws one figure again and again, and reuses the axes while they do not change."""
+    """Render one figure repeatedly, and reuse its drawn axes for as long as they do not change."""
 
     def __init__(self) -> None:
         self._frames: list[tuple[Frame, ...]] = []
-        self.pictures: list[tuple[Image.Image, Box]] = []  # of the last figure, at their own size
+        # The pictures of the last figure at their own resolution, each with its place in it.
+        self.pictures: list[tuple[Image.Image, Box]] = []
 
     def render(self, drawing: Drawing) -> Image.Image:
         """Return the figure as an RGB image."""
@@ -55,7 +72,7 @@ class Canvas:
     def _render_rows(self, rows: list[list[Panel]]) -> Image.Image:
         frames = [frames_of(row) for row in rows]
         if frames != self._frames:
-            figure, self._axes = build(frames)
+            figure, self._axes = build_figure(frames)
             self._canvas = FigureCanvasAgg(figure)
             self._canvas.draw()
             self._background = self._canvas.copy_from_bbox(figure.bbox)
@@ -71,8 +88,10 @@ class Canvas:
         image = _pixels(self._canvas)
         for ax, panel, frame in panels:
             if isinstance(panel, Picture):
-                self.pictures.append(_paste(image, ax, panel, frame))
-            _write(image, ax, panel.heading if isinstance(panel, Picture) else panel.title, frame)
+                self.pictures.append(_paste_picture(image, ax, panel, frame))
+            _draw_title(
+                image, ax, panel.heading if isinstance(panel, Picture) else panel.title, frame
+            )
         return image
 
 
@@ -84,37 +103,42 @@ def font(size: int) -> ImageFont.FreeTypeFont:
 
 def fitting_font(text: str, largest: int, room: float) -> ImageFont.FreeTypeFont:
     """Return the font at the largest size at which a line of text fits."""
-    return font(int(np.clip(largest * room / max(font(largest).getlength(text), 1), 9, largest)))
+    full_width = max(font(largest).getlength(text), 1)
+    return font(int(np.clip(largest * room / full_width, _MIN_FONT_SIZE, largest)))
 
 
-def _write(image: Image.Image, ax: Axes, title: str, frame: Frame) -> None:
-    """Hang a title from the top of its row, so that first lines are level."""
-    pen, centre = ImageDraw.Draw(image), ax.bbox.x0 + ax.bbox.width / 2
-    room = ax.bbox.width + (0.3 * DPI if frame.labels else 0)
+def _draw_title(image: Image.Image, ax: Axes, title: str, frame: Frame) -> None:
+    """Draw a title above its axes, so that the first lines of all titles in a row are aligned."""
+    draw = ImageDraw.Draw(image)
+    centre = ax.bbox.x0 + ax.bbox.width / 2
+    axes_top = image.height - ax.bbox.y1  # Pillow counts from the top, matplotlib from the bottom.
+    room = ax.bbox.width + (_TITLE_OVERHANG * DPI if frame.labels else 0)
     for index, line in enumerate(title.splitlines()):
-        base = (
-            image.height - ax.bbox.y1 - DPI * (0.08 + TEXT_LINE * (frame.title_lines - 1 - index))
-        )
-        pen.text((centre, base), line, "black", fitting_font(line, 18, room), anchor="ms")
+        lines_below = frame.title_lines - 1 - index
+        baseline = axes_top - DPI * (_TITLE_GAP + TEXT_LINE * lines_below)
+        line_font = fitting_font(line, _TITLE_FONT_SIZE, room)
+        draw.text((centre, baseline), line, "black", line_font, anchor="ms")
 
 
 def _pixels(canvas: FigureCanvasAgg) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def _paste(image: Image.Image, ax: Axes, picture: Picture, frame: Frame) -> tuple[Image.Image, Box]:
-    """Put a picture in the place of its axes. Return its pixels, and that place."""
+def _paste_picture(
+    image: Image.Image, ax: Axes, picture: Picture, frame: Frame
+) -> tuple[Image.Image, Box]:
+    """Paste a picture into the area of its axes. Return its unscaled pixels and its box."""
     values = np.asarray(picture.image, dtype=np.float32)
     if values.ndim != 2:
         raise ValueError(f"A Picture needs a 2-D array, not one of shape {values.shape}.")
-    stride = 1 + max(values.shape) // 2048
+    stride = 1 + max(values.shape) // _MAX_PICTURE_SIDE
     values = values[::stride, ::stride]
     tile = Image.fromarray(frame.mapping.to_rgba(np.ma.masked_invalid(values), bytes=True))
-    factor = ax.bbox.width / max(tile.size)
-    width, height = (max(1, round(factor * side)) for side in tile.size)
+    zoom = ax.bbox.width / max(tile.size)
+    width, height = (max(1, round(zoom * side)) for side in tile.size)
     left = round(ax.bbox.x0 + (ax.bbox.width - width) / 2)
     top = round(image.height - ax.bbox.y1 + (ax.bbox.height - height) / 2)
-    resample = Image.Resampling.NEAREST if factor > 0.75 else Image.Resampling.BOX
+    resample = Image.Resampling.NEAREST if zoom > _MIN_NEAREST_ZOOM else Image.Resampling.BOX
     image.paste(tile.resize((width, height), resample), (left, top))
     return tile, (left, top, width, height)
 
@@ -126,7 +150,7 @@ def _artists(ax: Axes, panel: Map | Plot, frame: Frame) -> list[Artist]:
 def _map_artists(ax: Axes, panel: Map, frame: Frame) -> list[Artist]:
     extent = (panel.x[0], panel.x[-1], panel.y[0], panel.y[-1])
     colours = frame.mapping
-    levels = np.linspace(*frame.scale, 9)[1:-1]
+    levels = np.linspace(*frame.scale, _CONTOURS + 2)[1:-1]
     return [
         ax.imshow(colours.to_rgba(panel.values), extent=extent, origin="lower", aspect="auto"),
         ax.contour(panel.x, panel.y, panel.values, levels, colors="white", linewidths=0.6),
@@ -135,16 +159,17 @@ def _map_artists(ax: Axes, panel: Map, frame: Frame) -> list[Artist]:
 
 def _plot_artists(ax: Axes, plot: Plot) -> list[Artist]:
     artists: list[Artist] = []
-    for mark, pen in zip(plot.marks, pens(plot), strict=True):
+    for mark, style in zip(plot.marks, mark_styles(plot), strict=True):
         if isinstance(mark, Level):
-            artists.append(
-                (ax.axvline if isinstance(mark, Marker) else ax.axhline)(mark.value, **pen)
-            )
+            add_line = ax.axvline if isinstance(mark, Marker) else ax.axhline
+            artists.append(add_line(mark.value, **style))
             continue
-        x, y, color = np.asarray(mark.x), np.asarray(mark.y, dtype=float), pen["color"]
+        x, y, color = np.asarray(mark.x), np.asarray(mark.y, dtype=float), style["color"]
         if isinstance(mark, Bars):
-            points = 0.85 * 72 / DPI * np.ptp(ax.transData.transform([(x[0], 1), (x[1], 1)])[:, 0])
-            artists.append(ax.vlines(x, 0, y, color=color, linewidth=points))
+            # Each bar is drawn as a thick vertical line.
+            spacing = np.ptp(ax.transData.transform([(x[0], 1), (x[1], 1)])[:, 0])  # pixels
+            linewidth = _BAR_FILL * _POINTS_PER_INCH / DPI * spacing
+            artists.append(ax.vlines(x, 0, y, color=color, linewidth=linewidth))
             continue
         if mark.spread is not None:
             low, high = y - mark.spread, y + mark.spread
@@ -152,7 +177,7 @@ def _plot_artists(ax: Axes, plot: Plot) -> list[Artist]:
                 artists.append(ax.vlines(x, low, high, color=color, linewidth=1.3))
             else:
                 artists.append(ax.fill_between(x, low, high, color=color, alpha=0.25, linewidth=0))
-        artists += ax.plot(x, y, **pen)
+        artists += ax.plot(x, y, **style)
     return artists
 
 
@@ -160,9 +185,10 @@ def with_palette(image: Image.Image) -> Image.Image:
     """Give a figure that is mostly grey a palette, which shrinks its file."""
     rgb = np.asarray(image)
     coloured = (rgb[..., 0] != rgb[..., 1]) | (rgb[..., 0] != rgb[..., 2])
-    if coloured.mean() < 0.2:
+    if coloured.mean() < _MAX_COLOURED_FRACTION:
         # Half of the palette is kept for greys, which a quantizer would tint.
-        index, palette = rgb[..., 0] // 2, np.linspace(0, 255, 128).astype(int).repeat(3).tolist()
+        index = rgb[..., 0] // 2
+        palette = np.linspace(0, 255, 128).astype(int).repeat(3).tolist()
         if coloured.any():
             colours = Image.fromarray(rgb[coloured][None]).quantize(128, Image.Quantize.MAXCOVERAGE)
             index[coloured] = 128 + np.asarray(colours)[0]
@@ -173,14 +199,14 @@ def with_palette(image: Image.Image) -> Image.Image:
 
 
 def as_png(image: Image.Image) -> bytes:
-    """Encode for storing in a notebook."""
+    """Encode a figure as PNG, to be stored in a notebook."""
     buffer = io.BytesIO()
     with_palette(image).save(buffer, "png")
     return buffer.getvalue()
 
 
 def as_jpeg(image: Image.Image) -> bytes:
-    """Encode one frame of a live figure, where time counts."""
+    """Encode one frame of a live figure as JPEG, which is faster than PNG."""
     buffer = io.BytesIO()
-    image.save(buffer, "jpeg", quality=93, subsampling=0)
+    image.save(buffer, "jpeg", quality=_JPEG_QUALITY, subsampling=0)
     return buffer.getvalue()

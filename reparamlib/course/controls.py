@@ -7,10 +7,15 @@ from typing import Any
 
 import ipywidgets
 
+# The stops of a logarithmic slider within one decade.
 ROUND_NUMBERS = (1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
+# The default step of a slider is the largest power of ten that gives at least this many steps.
+_MIN_STEPS = 30
+# A choice becomes a menu if its buttons would be wider than this. Both widths are in characters.
+_MAX_BUTTON_ROW, _BUTTON_PADDING = 80, 4
 
 
-def _look(width: str = "430px") -> dict[str, Any]:
+def _appearance(width: str = "430px") -> dict[str, Any]:
     return {"style": {"description_width": "110px"}, "layout": {"width": width}}
 
 
@@ -36,15 +41,22 @@ def slider(
         stops = {stop for stop in stops if low < stop < high}
         options = _labelled(sorted(stops | {low, value, high}))
         return ipywidgets.SelectionSlider(
-            options=options, value=value, description=label, **_look()
+            options=options, value=value, description=label, **_appearance()
         )
     kind = ipywidgets.FloatSlider
     if step == 1 and isinstance(low, int) and isinstance(high, int):
         kind = ipywidgets.IntSlider
-    step = step or 10.0 ** math.floor(math.log10((high - low) / 30))
-    digits = f".{len(f'{step:f}'.rstrip('0').partition('.')[2])}f"
+    step = step or 10.0 ** math.floor(math.log10((high - low) / _MIN_STEPS))
+    decimals = len(f"{step:f}".rstrip("0").partition(".")[2])
+    readout = f".{decimals}f"
     return kind(
-        value, min=low, max=high, step=step, description=label, readout_format=digits, **_look()
+        value,
+        min=low,
+        max=high,
+        step=step,
+        description=label,
+        readout_format=readout,
+        **_appearance(),
     )
 
 
@@ -60,41 +72,46 @@ def stops(
     Parameters
     ----------
     label : str
-        Its name.
+        The name of the slider.
     values : callable
-        Takes the other control's value, and returns the stops in ascending order.
+        A function that takes the other control's value, and returns the stops in ascending order.
     of : widget
-        That control. When it changes, this slider keeps its value, or else its place.
+        The other control. When it changes, this slider keeps its value if that is still a stop,
+        and otherwise keeps its relative position.
     value : float
         The stop to start from.
     """
     options = _labelled(values(of.value))
-    control = ipywidgets.SelectionSlider(options=options, value=value, description=label, **_look())
+    control = ipywidgets.SelectionSlider(
+        options=options, value=value, description=label, **_appearance()
+    )
 
-    def follow(_: object) -> None:
+    def update_stops(_: object) -> None:
         old, new = control.value, list(values(of.value))
-        place = control.index / max(len(control.options) - 1, 1)
+        relative_position = control.index / max(len(control.options) - 1, 1)
         control.options = _labelled(new)
-        control.value = old if old in new else new[round(place * (len(new) - 1))]
+        control.value = old if old in new else new[round(relative_position * (len(new) - 1))]
 
-    of.observe(follow, "value")
+    of.observe(update_stops, "value")
     return control
 
 
 def with_readout(control: ipywidgets.Widget) -> ipywidgets.Widget:
-    """Give a slider with stops a box that takes a typed number, as its own readout does not."""
+    """Add a box for typing a number to a slider with stops, whose own readout cannot be edited."""
     if not isinstance(control, ipywidgets.SelectionSlider) or isinstance(control.value, str):
         return control
-    box = ipywidgets.Text(_position(control), continuous_update=False, layout={"width": "70px"})
+    box = ipywidgets.Text(
+        _value_as_text(control), continuous_update=False, layout={"width": "70px"}
+    )
 
     def show(_: object = None) -> None:
-        box.value = _position(control)
+        box.value = _value_as_text(control)
 
     def go_to_nearest(_: object) -> None:
         with suppress(ValueError, TypeError):
             typed = float(box.value.replace(",", "."))
             stops = [stop[1] if isinstance(stop, tuple) else stop for stop in control.options]
-            if math.isfinite(typed) and box.value != _position(control):
+            if math.isfinite(typed) and box.value != _value_as_text(control):
                 control.value = min(stops, key=lambda stop: abs(stop - typed))
         show()
 
@@ -115,15 +132,15 @@ def choice(
         options.items() if isinstance(options, Mapping) else zip(options, options, strict=True)
     )
     index = 0 if value is None else [name for name, _ in pairs].index(value)
-    if sum(len(name) + 4 for name, _ in pairs) > 80:
-        return ipywidgets.Dropdown(options=pairs, index=index, description=label, **_look())
+    if sum(len(name) + _BUTTON_PADDING for name, _ in pairs) > _MAX_BUTTON_ROW:
+        return ipywidgets.Dropdown(options=pairs, index=index, description=label, **_appearance())
     buttons = ipywidgets.ToggleButtons(options=pairs, index=index, description=label)
     buttons.style = {"description_width": "110px", "button_width": "auto"}
     buttons.layout = {"min_width": "430px"}
-    return buttons.add_class("widget-inline-hbox")  # lines its label up with the sliders' labels
+    return buttons.add_class("widget-inline-hbox")  # This aligns its label with those of sliders.
 
 
-def _position(control: ipywidgets.ValueWidget) -> str:
+def _value_as_text(control: ipywidgets.ValueWidget) -> str:
     value = control.value
     if getattr(control, "index", None) is not None:  # Its `label` is empty until it has moved.
         option = list(control.options)[control.index]
@@ -133,4 +150,4 @@ def _position(control: ipywidgets.ValueWidget) -> str:
 
 def reading(control: ipywidgets.ValueWidget) -> str:
     """Return a control's label and position as text."""
-    return f"{control.description} = {_position(control)}"
+    return f"{control.description} = {_value_as_text(control)}"

@@ -9,7 +9,7 @@ from PIL import Image
 
 from .canvas import Canvas, Drawing, as_png
 
-SHOWN_WIDTH = 920  # CSS pixels
+SHOWN_WIDTH = 920  # the greatest width at which a figure is displayed, in CSS pixels
 
 
 def show(drawing: Drawing, caption: str) -> None:
@@ -26,7 +26,7 @@ def show(drawing: Drawing, caption: str) -> None:
 
 
 def publish(image: Image.Image, kind: str, caption: str, extra: Any = None) -> None:
-    """Display an image and its caption. `extra` holds richer forms of the same output."""
+    """Display an image and its caption. `extra` holds the same output in other MIME types."""
     caption = " ".join(caption.split())
     alt = re.sub(r"[$*`\\]", "", caption)
     display(
@@ -38,7 +38,7 @@ def publish(image: Image.Image, kind: str, caption: str, extra: Any = None) -> N
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Show a table. Cells are Markdown; format numbers first, to the digits that they deserve."""
+    """Show a table. Its cells are Markdown, and numbers are not rounded, so format them first."""
     lines = [header, [":--"] + ["--:"] * (len(header) - 1), *rows]
     cells = ([str(cell).replace("|", r"\|") for cell in line] for line in lines)
     _markdown("\n".join(f"| {' | '.join(line)} |" for line in cells))

@@ -11,21 +11,21 @@ KINDS = {"Poisson": Poisson, "Bernoulli": Bernoulli, "Speckle": Speckle}
 
 
 class NoiseForm:
-    """A choice of noise, and the fields of the chosen kind."""
+    """Buttons for the kind of noise, and a field for each parameter of the chosen kind."""
 
     def __init__(self) -> None:
-        look = {"style": {"description_width": "60px"}, "layout": {"width": "170px"}}
-        wider = {"style": {"description_width": "100px"}, "layout": {"width": "190px"}}
+        narrow = {"style": {"description_width": "60px"}, "layout": {"width": "170px"}}
+        wide = {"style": {"description_width": "100px"}, "layout": {"width": "190px"}}
         self.kind = choice("Noise", KINDS)
         self.kind.layout.min_width = "360px"
         self.fields = {
-            "gain": ipywidgets.FloatText(1, description="gain", **look),
-            "offset": ipywidgets.FloatText(0, description="offset", **look),
-            "read_noise": ipywidgets.FloatText(0, description="read noise", step=0.1, **wider),
-            "frames": ipywidgets.IntText(1, description="frames", **look),
-            "looks": ipywidgets.FloatText(0, description="looks (0: find)", **wider),
+            "gain": ipywidgets.FloatText(1, description="gain", **narrow),
+            "offset": ipywidgets.FloatText(0, description="offset", **narrow),
+            "read_noise": ipywidgets.FloatText(0, description="read noise", step=0.1, **wide),
+            "frames": ipywidgets.IntText(1, description="frames", **narrow),
+            "looks": ipywidgets.FloatText(0, description="looks (0: find)", **wide),
             "scale": ipywidgets.Dropdown(
-                options=["intensity", "amplitude", "db"], description="scale", **look
+                options=["intensity", "amplitude", "db"], description="scale", **narrow
             ),
         }
         self.controls = [self.kind, *self.fields.values()]
@@ -45,12 +45,12 @@ class NoiseForm:
         return self.kind.value(**values)
 
     def blank(self) -> NoiseModel:
-        """Return the kind of noise, without the numbers that a measurement would replace."""
+        """Return the chosen kind of noise, with defaults for its measurable parameters."""
         kind = self.kind.value
         return Speckle(scale=self.fields["scale"].value) if kind is Speckle else kind()
 
     def fill(self, noise: NoiseModel) -> None:
-        """Make the fields describe a model."""
+        """Set the buttons and the fields to the parameters of a noise model."""
         self.kind.value = type(noise)
         for name, value in vars(noise).items():
             rounded = float(f"{value:.7g}") if isinstance(value, float) else value

@@ -8,8 +8,8 @@ from IPython import get_ipython
 from IPython.display import display
 
 
-class _PassingNotice(logging.Handler):
-    """Shows a log message until its cell ends, as a widget, so that no stored output holds it."""
+class _TemporaryNotice(logging.Handler):
+    """Show a log message until its cell ends. As a widget, it stays out of the stored output."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -27,11 +27,15 @@ class _PassingNotice(logging.Handler):
             self.labels.pop().layout.display = "none"
 
 
-_NOTICE = _PassingNotice()
+_NOTICE = _TemporaryNotice()
 
 
 def setup() -> None:
-    """Print numbers briefly, give your own plots the course's look, and tidy one-time notices."""
+    """Prepare the notebook for a chapter.
+
+    NumPy then prints three decimals, your own plots get the style of the course, and notices of a
+    one-time wait disappear when their cell ends.
+    """
     shell = get_ipython()
     if shell is None:
         return

@@ -1,4 +1,4 @@
-"""The one look of every figure."""
+"""The colours, size and matplotlib settings that all figures use."""
 
 import threading
 from collections.abc import Iterator
@@ -8,8 +8,8 @@ from pathlib import Path
 import matplotlib
 from cycler import cycler
 
-# Okabe and Ito's palette, which survives colour blindness. The reparameterized estimate is blue,
-# the baseline orange, the truth black and the data grey.
+# This is Okabe and Ito's palette, which colour-blind readers can tell apart. The reparameterized
+# estimate is blue, the baseline orange, the truth black and the data grey.
 COLORS = {
     "blue": "#0072B2",
     "orange": "#E69F00",
@@ -20,7 +20,7 @@ COLORS = {
     "black": "#000000",
     "grey": "#A0A0A0",
 }
-NO_DATA = "#B9CDE0"
+NO_DATA = "#B9CDE0"  # the colour of missing pixels, a pale blue
 DPI = 120
 WIDTH = 9.6  # inches
 
@@ -35,6 +35,6 @@ _LOCK = threading.RLock()
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw in the course's look, one thread at a time."""
+    """Apply the course's matplotlib settings within a block, for one thread at a time."""
     with _LOCK, matplotlib.rc_context(RC):
         yield

@@ -1,4 +1,4 @@
-"""Figures that follow their sliders."""
+"""Live figures, which are drawn again whenever one of their controls changes."""
 
 import types
 from collections.abc import Callable
@@ -22,27 +22,27 @@ def live(draw: Callable[..., Drawing], caption: str, **controls: ipywidgets.Valu
     Parameters
     ----------
     draw : callable
-        Takes one keyword argument for each control, and returns what `show` takes. It keeps the
-        notebook's variables as they are now, so a later cell may reuse their names.
+        A function that takes one keyword argument for each control, and returns what `show` takes.
+        It keeps the notebook's variables as they are now, so a later cell may reuse their names.
     caption : str
         What the figure shows, in Markdown.
     **controls
-        Each a `slider`, a `choice` or any other widget with a value.
+        Each is a `slider`, a `choice` or any other widget with a value.
 
     Returns
     -------
     Live
         Leave it as the last line of a cell to see it. Its method `pictured` takes the values of
-        controls to show in the stored still.
+        controls to show in the static picture that the notebook stores.
     """
     return Live(draw, caption, controls)
 
 
 class Live:
-    """Controls above one image, which is replaced in place and so never flickers.
+    """A row of controls above one image. The image is replaced in place, so it never flickers.
 
     Drawing happens inside the callback on purpose. The browser sends a control's next value only
-    once the kernel has answered the last one, so the values passed on the way are dropped and no
+    once the kernel has answered the last one, so intermediate values are dropped and no
     queue of stale frames can form.
     """
 
@@ -52,7 +52,7 @@ class Live:
         caption: str,
         controls: dict[str, ipywidgets.ValueWidget],
     ) -> None:
-        self.draw, self.caption, self.controls = _with_present_globals(draw), caption, controls
+        self.draw, self.caption, self.controls = _with_frozen_globals(draw), caption, controls
         self._canvas, self._pictured = Canvas(), dict[str, Any]()
         self._compute()
         self.viewer = Viewer([] if isinstance(self.drawing, Figure) else rows_of(self.drawing))
@@ -60,10 +60,9 @@ class Live:
         self.problem = ipywidgets.Label(style={"text_color": "#D55E00"}, layout={"display": "none"})
         self._paint()
         self.image.width = min(SHOWN_WIDTH, self._pixels.width)
-        top = line([with_readout(control) for control in controls.values()]).add_class(
-            "live-controls"
-        )
-        lines = [top, self.problem.add_class("live-problem"), self.image]
+        control_row = line([with_readout(control) for control in controls.values()])
+        control_row.add_class("live-controls")
+        lines = [control_row, self.problem.add_class("live-problem"), self.image]
         self.widget = ipywidgets.VBox(lines + [line(each) for each in self.viewer.lines])
         self.widget.add_class("live-figure")
         for control in controls.values():
@@ -77,7 +76,7 @@ class Live:
         return ",  ".join(reading(control) for control in self.controls.values())
 
     def refresh(self, compute: bool = True) -> None:
-        """Draw for the controls' present values. A failure is told, and the last picture stays."""
+        """Draw for the controls' current values. On an error, show it and keep the last picture."""
         try:
             if compute:
                 self._compute()
@@ -102,12 +101,12 @@ class Live:
         publish(self.still(), "Live figure", self.caption, view_of(self.widget))
 
     def pictured(self, **values: Any) -> "Live":
-        """Choose what the still picture shows, where the controls should start from elsewhere."""
+        """Set the control values for the static picture, if they differ from the initial ones."""
         self._pictured = values
         return self
 
     def still(self) -> Image.Image:
-        """Return the picture that stands in for the widget where there is no kernel."""
+        """Return the static picture that is shown in place of the widget if no kernel runs."""
         start = {name: self.controls[name].value for name in self._pictured}
         for name, value in self._pictured.items():
             self.controls[name].value = value
@@ -116,12 +115,17 @@ class Live:
             self.controls[name].value = value
         text = "Run this cell in JupyterLab to use the controls."
         text += f"   Shown here:  {settings}" if settings else ""
-        image = ImageOps.expand(pixels, (0, 46, 0, 0), "white")
-        pen = ImageDraw.Draw(image)
-        font = fitting_font(text, 16, image.width - 30)
-        pen.rounded_rectangle((0, 2, image.width - 1, 36), 6, fill="#E8F1F8")
-        pen.text((14, 19), text, fill="#004A75", font=font, anchor="lm")
-        return image
+        return _with_banner(pixels, text)
+
+
+def _with_banner(figure: Image.Image, text: str) -> Image.Image:
+    """Add a pale blue banner with one line of text above a figure. All lengths are in pixels."""
+    image = ImageOps.expand(figure, (0, 46, 0, 0), "white")
+    draw = ImageDraw.Draw(image)
+    font = fitting_font(text, 16, image.width - 30)
+    draw.rounded_rectangle((0, 2, image.width - 1, 36), 6, fill="#E8F1F8")
+    draw.text((14, 19), text, fill="#004A75", font=font, anchor="lm")
+    return image
 
 
 def view_of(widget: ipywidgets.Widget) -> dict[str, Any]:
@@ -134,18 +138,18 @@ def line(controls: list[ipywidgets.Widget]) -> ipywidgets.Box:
     return ipywidgets.HBox(controls, layout={"flex_flow": "row wrap", "max_width": "920px"})
 
 
-def _with_present_globals(draw: Callable[..., Drawing]) -> Callable[..., Drawing]:
+def _with_frozen_globals(draw: Callable[..., Drawing]) -> Callable[..., Drawing]:
     """Copy a function, and those of its notebook that it may call, with frozen global names."""
     if not isinstance(draw, types.FunctionType):
         return draw
     frozen = dict(draw.__globals__)
 
     def copy(function: types.FunctionType) -> types.FunctionType:
-        twin = types.FunctionType(
+        duplicate = types.FunctionType(
             function.__code__, frozen, None, function.__defaults__, function.__closure__
         )
-        twin.__kwdefaults__ = function.__kwdefaults__
-        return twin
+        duplicate.__kwdefaults__ = function.__kwdefaults__
+        return duplicate
 
     for name, value in list(frozen.items()):
         if isinstance(value, types.FunctionType) and value.__globals__ is draw.__globals__:

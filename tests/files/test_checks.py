@@ -57,8 +57,8 @@ def test_a_truncated_file_is_refused(tmp_path, name):
     path = tmp_path / name
     WRITERS[name](path)
     content = path.read_bytes()
-    for share in (0, 0.001, 0.02, 0.3, 0.5, 0.8):
-        path.write_bytes(content[: int(share * len(content))])
+    for fraction in (0, 0.001, 0.02, 0.3, 0.5, 0.8):
+        path.write_bytes(content[: int(fraction * len(content))])
         with pytest.raises(ValueError, match=f"Cannot read .*{name}: it"):
             read_image(path)
 
@@ -109,7 +109,7 @@ def claim(folder, side):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
-def test_a_lying_header_is_refused_in_little_memory(tmp_path):
+def test_a_false_header_is_refused_in_little_memory(tmp_path):
     for side in (10**6, 40_000):
         (tmp_path / str(side)).mkdir()
         claim(tmp_path / str(side), side)
@@ -156,9 +156,9 @@ def test_what_is_no_image_is_refused(tmp_path):
         read_image(tmp_path / "absent.tif")
 
 
-def test_a_spoilt_zarr_chunk_is_refused(tmp_path):
+def test_a_damaged_zarr_chunk_is_refused(tmp_path):
     write_image(tmp_path / "a.zarr", STACK[0])
-    (tmp_path / "a.zarr/c/0/0").write_bytes(b"spoilt")
+    (tmp_path / "a.zarr/c/0/0").write_bytes(b"damaged")
     with pytest.raises(ValueError, match="damaged"):
         read_image(tmp_path / "a.zarr")
 

@@ -235,7 +235,7 @@ def test_vendor_tags_are_kept_or_named():
 
 
 @pytest.mark.parametrize("name", ["a.jpg", "a.png"])
-def test_a_turned_photograph_stays_turned(name):
+def test_a_rotated_photograph_keeps_its_orientation(name):
     warnings.filterwarnings("ignore", ".*stored as JPEG")
     exif = Image.Exif()
     exif[274] = 8

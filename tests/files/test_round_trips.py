@@ -165,7 +165,7 @@ READERS = {
 @pytest.mark.parametrize("source", MAKERS)
 @settings(max_examples=12)
 @given(st.data())
-def test_all_is_kept_or_named(tmp_path_factory, source, target, data):
+def test_all_metadata_are_kept_or_named_in_a_warning(tmp_path_factory, source, target, data):
     folder, draw = tmp_path_factory.mktemp("trip"), data.draw
     rng = np.random.default_rng(draw(st.integers(0, 9)))
     shape = draw(st.sampled_from([(12, 14), (2, 12, 14), (5, 12, 14)]))
@@ -182,8 +182,8 @@ def test_all_is_kept_or_named(tmp_path_factory, source, target, data):
     said = " ".join(str(each.message) for each in caught)
     seen = READERS[target](folder / target)
     if "rounded" not in said:
-        spread = np.nanstd(truth.values)
-        assert_allclose(seen.values.squeeze(), truth.values.squeeze(), rtol=0, atol=1e-4 * spread)
+        sigma = np.nanstd(truth.values)
+        assert_allclose(seen.values.squeeze(), truth.values.squeeze(), rtol=0, atol=1e-4 * sigma)
     for name, fact in truth.stated.items():
         kept = not fact or seen.stated.get(name) == fact
         assert kept != (name in said), (name, said)

@@ -21,7 +21,7 @@ def test_adjoint_norm_and_constants(rho, shape):
     analysed = rho.analyse(theta)
     dual = rng.standard_normal(analysed.shape)
     assert np.vdot(analysed, dual) == pytest.approx(np.vdot(theta, rho.adjoint(dual, shape)))
-    for _ in range(60):  # towards the vector that K stretches most
+    for _ in range(60):  # Power iteration finds the top singular vector of K.
         theta = rho.adjoint(rho.analyse(theta), shape) / max(np.linalg.norm(theta), 1e-30)
     assert np.sum(rho.analyse(theta) ** 2) <= rho.norm_squared(shape) * np.sum(theta**2) * (
         1 + 1e-9
@@ -51,7 +51,7 @@ def test_value_and_prox_match_cvxpy(rho, shape):
     assert np.linalg.norm(rho.prox(v, 0.6).ravel() - theta.value) < 1e-3 * v.std() * np.sqrt(v.size)
 
 
-def test_a_plane_is_free_under_tgv_and_not_under_tv():
+def test_a_plane_has_no_penalty_under_tgv_but_has_under_tv():
     plane = np.add.outer(3.0 * np.arange(6), 4.0 * np.arange(7))
     assert rl.TGV()(plane) == 0
     assert rl.TV()(plane) == 5 * 6 * 5 + 5 * 3 + 6 * 4

@@ -46,7 +46,7 @@ def test_values_from_the_definitions():
 
 
 @given(k=st.floats(0.02, 0.5))
-def test_the_recipe_yields_both_hybrids(k):
+def test_splicing_the_link_yields_both_hybrids(k):
     theta, x = np.linspace(-2, 3, 98) + 1e-3, np.linspace(0.01, 0.99, 50)
     for spliced, hybrid in [
         (rl.Spliced(rl.Poisson(), lower=k), rl.PoissonHybrid(1 / k)),

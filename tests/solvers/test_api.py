@@ -96,14 +96,14 @@ def test_results_come_back_in_the_units_of_the_data():
 
 
 @both
-def test_three_ways_to_mark_a_hole_agree(solver):
+def test_three_ways_to_mark_missing_pixels_agree(solver):
     hole = np.zeros(Y.shape, bool)
     hole[5:12, 6:14] = True
-    spoilt = np.where(hole, -np.inf, Y)
+    invalid = np.where(hole, -np.inf, Y)
     images = [
         rl.solve(np.where(hole, np.nan, Y), POISSON, F, 0.7, solver=solver).image,
-        rl.solve(np.ma.array(spoilt, mask=hole), POISSON, F, 0.7, solver=solver).image,
-        rl.solve(spoilt, POISSON, F, 0.7, solver=solver, mask=~hole).image,
+        rl.solve(np.ma.array(invalid, mask=hole), POISSON, F, 0.7, solver=solver).image,
+        rl.solve(invalid, POISSON, F, 0.7, solver=solver, mask=~hole).image,
     ]
     assert np.array_equal(np.isnan(images[0]), hole)
     assert all(np.array_equal(image, images[0], equal_nan=True) for image in images)

@@ -1,4 +1,4 @@
-"""Both solvers against answers found by other means."""
+"""Compare both solvers with minimisers that were found by other means."""
 
 import json
 from pathlib import Path
@@ -57,7 +57,7 @@ def test_cvxpy_with_frames_and_a_mask(f, regularizer):
 
 @pytest.mark.parametrize("shape", [(40,), (7, 9), (4, 5, 6)], ids=str)
 @pytest.mark.parametrize(("noise", "f"), [p for p in PAIRS if p not in EXPRESSIBLE], ids=name)
-def test_lbfgs_where_cvxpy_cannot_go(noise, f, shape):
+def test_lbfgs_agrees_on_problems_that_cvxpy_cannot_express(noise, f, shape):
     y, tau, huber = observed(noise, shape), sensible_tau(noise, f), rl.Huber(0.1)
     differences = [convex.difference(shape, axis) for axis in range(len(shape))]
 

@@ -1,4 +1,4 @@
-"""`converged=True` must be earned where convergence is slow."""
+"""Test that `converged=True` is reliable on problems that converge slowly."""
 
 import convex
 import numpy as np
@@ -29,7 +29,7 @@ def hard_problems(size):
 
 
 @pytest.mark.parametrize("case", hard_problems(128))
-def test_newton_beside_a_much_longer_solve(case):
+def test_newton_agrees_with_a_much_longer_solve(case):
     x, noise, f, tau = hard_problems(128)[case]
     y = noise.sample(x, 0)
     exact = rl.solve(y, noise, f, tau, tol=2e-4).image
@@ -39,7 +39,7 @@ def test_newton_beside_a_much_longer_solve(case):
 
 
 @pytest.mark.parametrize("case", ["dark natural", "phantom natural", "phantom baseline"])
-def test_both_solvers_beside_cvxpy(case):
+def test_both_solvers_agree_with_cvxpy(case):
     x, noise, f, tau = hard_problems(32)[case]
     y = noise.sample(x, 0)
     exact = convex.minimiser(y, noise, f, tau, rl.TV())
@@ -48,14 +48,14 @@ def test_both_solvers_beside_cvxpy(case):
 
 
 @pytest.mark.parametrize("case", ["dark", "phantom", "phantom bits"])
-def test_sparsa_beside_newton(case):
+def test_sparsa_agrees_with_newton(case):
     x, noise, f, tau = hard_problems(32)[case]
     problem = noise.sample(x, 0), noise, f, tau
     exact = rl.solve(*problem, tol=2e-4).image
     assert distance(rl.solve(*problem, solver="sparsa").image, exact) < 2e-3
 
 
-def test_a_wide_flat_field_is_not_left_with_slow_ripples():
+def test_a_wide_constant_image_keeps_no_low_frequency_error():
     problem = POISSON.sample(np.full((401, 383), 3.0), 0), POISSON, rl.LogExp(0.3), 0.4
     assert distance(rl.solve(*problem).image, rl.solve(*problem, tol=4e-4).image) < 1.5e-3
 

@@ -62,6 +62,6 @@ def test_a_folder_without_images_is_refused(tmp_path):
         (np.ones((4, 4), complex), "complex"),
     ],
 )
-def test_what_cannot_be_a_truth_is_refused(image, cause):
+def test_an_image_that_cannot_be_the_ground_truth_is_refused(image, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         validate_image(image)

@@ -32,7 +32,7 @@ def test_it_finds_the_minimum_from_far_away_and_never_on_an_edge(best, miss, ste
     assert tried[tau] == min(tried.values())
 
 
-def test_a_good_guess_costs_three_tries():
+def test_a_good_guess_costs_three_evaluations():
     tau, tried = search(shrinkage(0.3), 0.301)
     assert (tau, len(tried)) == (0.301, 3)
 
@@ -43,7 +43,7 @@ def test_a_guess_on_the_plateau_of_flat_images_is_left():
 
 
 @pytest.mark.parametrize("curve", [lambda t: t / (1 + t), lambda t: 1 / (1 + t), lambda t: 0.0])
-def test_a_curve_that_never_turns_up_is_followed_until_it_is_level(curve):
+def test_an_error_that_never_rises_is_followed_until_it_is_constant(curve):
     tau, tried = search(curve, 1.0)
     assert curve(tau) < 2e-6
     assert len(tried) < 35

@@ -43,10 +43,11 @@ def drawings(
     yield "phantom", rows
     yield "phantom_zoom", [[zoomed(picture) for picture in row] for row in rows]
     names = list(images)
-    for place, (title, pair) in enumerate(GALLERIES.items()):
+    for gallery_number, (title, pair) in enumerate(GALLERIES.items()):
         rows = []
-        for turn, (setting, name) in enumerate(pair, 2 * place):
-            name = name if name in images else names[turn % len(names)]
+        for row_number, (setting, name) in enumerate(pair, start=2 * gallery_number):
+            if name not in images:  # The user's own images take turns.
+                name = names[row_number % len(names)]
             rows.append(gallery_row(results, setting, name, images[name], size))
         yield f"gallery_{title}", rows
 

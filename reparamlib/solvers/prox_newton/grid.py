@@ -43,7 +43,7 @@ _IDENTITY_MARGIN_FLOAT64 = 1e-9
 # With the identity map, x also stays below this multiple of the largest y.
 _IDENTITY_MAX_RATIO = 4
 # `x_floor`, as a fraction of the distance from the mean to the boundary of the domain.
-_X_FLOOR_MULTIPLICATIVE = 1e-9  # Speckle is as informative in the dark as in the light.
+_X_FLOOR_MULTIPLICATIVE = 1e-9  # Speckle has the same SNR at every intensity.
 _X_FLOOR_IDENTITY = 1.0
 _X_FLOOR_DEFAULT = 0.02
 # The fewest pixels in a line that make good use of the processor's vector instructions.
