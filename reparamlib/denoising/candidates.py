@@ -42,7 +42,7 @@ class Candidate(ABC, Generic[Inputs]):
 
     @property
     def alignment(self) -> int:
-        """The period, in pixels, of any grid that the candidate lays over the image.
+        """The period, in pixels, of any grid that the candidate lays over the last two axes.
 
         It must be a power of two. Tiles start at multiples of it.
         """
@@ -50,7 +50,18 @@ class Candidate(ABC, Generic[Inputs]):
 
     @property
     def reach(self) -> int:
-        """The distance, in pixels, up to which data affect the estimate. Tiles overlap by it."""
+        """The distance, in pixels, up to which the inputs affect the estimate.
+
+        Tiles overlap by that much more than the inputs need.
+        """
+        return 0
+
+    @property
+    def min_halo(self) -> int:
+        """The least overlap of tiles along the last two axes, in pixels, whatever the reach.
+
+        It is for a filter whose influence fades with distance, so that its halo was measured.
+        """
         return 0
 
     @property

@@ -6,16 +6,12 @@ from typing import Any, NamedTuple
 
 from ..reparameterizations import Reparameterization
 from .candidates import Candidate
-from .collaborative.block_filter import LARGE_BLOCKS
+from .collaborative.block_filter import HALO, LARGE_BLOCKS
 from .collaborative.second_stage import SecondStage
 from .first_stage import FirstStage
 from .policies import Policy
 from .units import WorkingUnits
 from .video.movie import MovieSettings
-
-# The halo that the block filters need, in steps of their coarsest grid. Three passes of matching
-# and filtering matter that far, as `benchmarks.seams` confirms.
-_BLOCK_FILTER_HALO_STEPS = 6
 
 
 class Validation(NamedTuple):
@@ -64,19 +60,24 @@ class ImageSettings:
 
     @property
     def alignment(self) -> int:
-        """The period, in pixels, of the coarsest grid of blocks."""
+        """The period, in pixels, of the coarsest grid that any step lays over the image."""
         periods = [candidate.alignment for candidate in self.candidates]
         return max(LARGE_BLOCKS.step, self.slices.alignment if self.slices else 1, *periods)
 
     @property
+    def reach(self) -> int:
+        """The reach, in pixels, of the first stage followed by any one candidate."""
+        return self.first.reach + max((each.reach for each in self.candidates), default=0)
+
+    @property
     def halo(self) -> int:
         """The distance, in pixels, beyond which the data no longer affect a pixel."""
-        reaches = [self.first.reach, *(candidate.reach for candidate in self.candidates)]
+        halos = [self.reach, *(candidate.min_halo for candidate in self.candidates)]
         if self.candidates:
-            reaches.append(_BLOCK_FILTER_HALO_STEPS * self.alignment)
+            halos.append(HALO)
         if self.slices:
-            reaches.append(self.slices.halo)
-        return round_up(max(reaches), self.alignment)
+            halos.append(self.slices.halo)
+        return round_up(max(halos), self.alignment)
 
 
 @dataclass(frozen=True)
@@ -113,9 +114,14 @@ class Settings:
         """The margin that a tile needs, in pixels. It is a multiple of the alignment."""
         if self.movie is None:
             return self.image.halo
-        block_filters = _BLOCK_FILTER_HALO_STEPS * self.alignment
-        reach = max(self.image.halo, block_filters, self.movie.candidate.reach)
-        return round_up(reach, self.alignment)
+        candidate = self.movie.candidate
+        halo = max(self.image.halo + candidate.reach, candidate.min_halo, HALO)
+        return round_up(halo, self.alignment)
+
+    @property
+    def depth_halo(self) -> int:
+        """The same across the slices of a volume. It is less, as wide blocks lie within slices."""
+        return self.image.reach + (self.movie.candidate.reach if self.movie else 0)
 
 
 def round_up(length: int, step: int) -> int:

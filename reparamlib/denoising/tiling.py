@@ -75,8 +75,8 @@ def plan_tiles(stack: Stack, settings: Settings, side: int | None) -> list[list[
     space = stack.long_space_axes
     halos = dict.fromkeys(space, settings.halo)
     alignments = dict.fromkeys(space, settings.alignment)
-    if len(space) == 3:  # The second stage's wide blocks lie within the planes.
-        halos[space[0]], alignments[space[0]] = settings.image.first.reach, 1
+    if len(space) == 3:
+        halos[space[0]], alignments[space[0]] = settings.depth_halo, 1
 
     sides = list(stack.shape)
     if side is None:

@@ -16,6 +16,9 @@ from .planes import PlaneLayout
 # judgements that trade error against time.
 SMALL_BLOCKS = BlockSearch(size=8, step=4, count=16, radius=12)
 LARGE_BLOCKS = BlockSearch(size=16, step=8, count=16, radius=18)
+# The halo of a tile, in pixels. Three passes of matching and filtering matter up to six steps of
+# the large blocks, as `benchmarks.seams` confirms.
+HALO = 6 * LARGE_BLOCKS.step
 
 # The factors on the noise variance in the Wiener gains, from which cross-validation chooses. A
 # pilot lacks some of a photograph's power, but on a smooth scene much of its power is noise.

@@ -9,7 +9,7 @@ import numpy as np
 from ..._data.measurements import Measurements
 from ..._util.checks import Array
 from ..candidates import Candidate
-from .block_filter import LARGE_BLOCKS, VARIANCE_INFLATIONS, BlockFilter, WienerEstimates
+from .block_filter import HALO, LARGE_BLOCKS, VARIANCE_INFLATIONS, BlockFilter, WienerEstimates
 from .model import SceneModel
 from .multiscale import correct_at_scale
 
@@ -120,6 +120,11 @@ class Binned(Candidate[ImageInputs]):
     def alignment(self) -> int:
         """The step of the large blocks, in pixels of the full image."""
         return LARGE_BLOCKS.step * self.factor
+
+    @property
+    def min_halo(self) -> int:
+        """The block filter's halo, in pixels of the full image."""
+        return HALO * self.factor
 
 
 # Cross-validation tries them in this order.
