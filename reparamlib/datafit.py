@@ -155,7 +155,7 @@ class DataTerm:
         return float(self.weighted(self.y).sum(dtype=float) / (self.pixels * self.exposure))
 
     @cached_property
-    def room(self) -> float:
+    def scale(self) -> float:
         """The scale of x: the mean's distance from the domain's nearer edge, or else σ."""
         distance = min(abs(self.mean - edge) for edge in self.model.domain)
         return distance if distance < np.inf else self.variance(np.array([self.mean])).item() ** 0.5
@@ -179,7 +179,7 @@ class DataTerm:
     def _range_of_x(self) -> Array:
         """Return limits just inside the domain that enclose the data, and so the minimiser."""
         low, high = self.model.domain
-        origin = low if np.isfinite(low) else min(float(self.y.min()), high) - self.room
+        origin = low if np.isfinite(low) else min(float(self.y.min()), high) - self.scale
         bottom = origin + _LOW_MARGIN * (self.mean - origin or 1.0)
         if np.isinf(high):
             top = origin + (_HEADROOM * (self.largest - origin) or 1.0)

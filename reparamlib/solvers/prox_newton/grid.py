@@ -121,7 +121,7 @@ class GridDataTerm:
         lower, upper = data.box
         if is_identity and lower == 0:
             margin = _IDENTITY_MARGIN_FLOAT64 if map_code is None else _IDENTITY_MARGIN_FLOAT32
-            lower = margin * data.room
+            lower = margin * data.scale
             upper = min(upper - margin, _IDENTITY_MAX_RATIO * data.largest)
 
         if data.model._multiplicative:
@@ -138,7 +138,7 @@ class GridDataTerm:
             pixel_weights=np.ascontiguousarray(weights, dtype),
             weight=data.weight / tau,
             map_code=map_code,
-            x_floor=floor_fraction * data.room,
+            x_floor=floor_fraction * data.scale,
             bounds=(lower, upper),
         )
 

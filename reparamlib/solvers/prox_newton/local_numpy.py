@@ -96,7 +96,7 @@ def _trust_region(
     low, high = data.model.domain
     above_low, below_high = x - low, high - x
     if np.isinf(low) and np.isinf(high):
-        above_low = below_high = np.abs(x - y) + data.room
+        above_low = below_high = np.abs(x - y) + data.scale
     lowest_x = x - np.minimum(above_low / 2, below_high + x_floor)
     highest_x = x + np.minimum(below_high / 2, above_low + x_floor)
     # The map may be decreasing, so either end of x may give the lower end of θ.

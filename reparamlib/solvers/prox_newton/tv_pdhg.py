@@ -90,7 +90,7 @@ class TiledPDHG:
             relative_step=0,  # Each outer iteration sets it.
             lower=term.bounds[0],
             upper=term.bounds[1],
-            x_scale=1 / max(abs(term.data.mean), term.data.room),
+            x_scale=1 / max(abs(term.data.mean), term.data.scale),
             dual_step_scale=0.5 / dimensions,
             relaxation=RELAXATION,
             huber_delta=huber_delta,
