@@ -1,0 +1,1 @@
+"""General helpers: argument checks, messages, array containers, filters, threads and Dask."""
