@@ -75,9 +75,10 @@ def test_cross_references_lead_to_their_cells_and_the_reference_pages_render(lab
         expect(chapter.get_by_role("heading", name="4.5 Stopping rules")).to_be_in_viewport()
 
         chapter.get_by_role("link", name="Proposition 4.2").first.click()  # within one notebook
-        expect(chapter.get_by_text("Proposition 4.2 (convergence rates).")).to_be_in_viewport()
+        titles = chapter.locator("blockquote strong")
+        expect(titles.filter(has_text="Proposition 4.2 (convergence rates).")).to_be_in_viewport()
         chapter.get_by_role("link", name="(2.1)").first.click()  # into another notebook
-        expect(chapter.get_by_text("Proposition 2.1 (descent lemma).")).to_be_in_viewport()
+        expect(titles.filter(has_text="Proposition 2.1 (descent lemma).")).to_be_in_viewport()
 
 
 def upload_denoise_and_save(page, folder):

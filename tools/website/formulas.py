@@ -11,7 +11,8 @@ from sphinx.application import Sphinx
 
 SIZE, EM = 18, 16  # STIX is smaller than the text's font at the same nominal size.
 TAG = re.compile(r"\\tag\{([^}]*)\}")
-GLYPH = re.compile(r'<symbol id="(STIX[^"]+)".*?</symbol>')
+# A space has no outline, so its element closes itself.
+GLYPH = re.compile(r'<symbol id="(STIX[^"]+)"[^>]*?(?:/>|>.*?</symbol>)')
 
 
 @cache
