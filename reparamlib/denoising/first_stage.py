@@ -20,8 +20,9 @@ from .policies import Policy
 
 ChannelFits = list[Result | None]  # None for a channel without a valid pixel
 
-# How far the regularizer spreads a pixel's influence, in pixels for each unit of τ σ_θ. Beyond
-# that, tiles agree with the whole image to 0.3%, which `benchmarks.seams` measures.
+# How far the regularizer spreads a pixel's influence, in pixels for each unit of τ σ_θ. It was
+# set for tiles to agree with the whole image to 0.3%. `benchmarks.seams` measures that, and finds
+# up to 1% along the seams of a very noisy image that has no second stage.
 _REACH_PER_STRENGTH = 24
 # The limits of that reach, in pixels. The upper one bounds the memory that a tile takes.
 _MIN_REACH, _MAX_REACH = 32, 256
