@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 from tools.manual import recorded
 
-from . import gain, read_noise, stars
+from . import gain, read_noise, stars, stripes
 
 TASKS = {
     "read-noise": read_noise.print_table,
@@ -13,6 +13,8 @@ TASKS = {
     "advice": gain.print_advice,
     "confocal": gain.print_confocal,
     "stars": stars.print_table,
+    "stripes": stripes.print_limits,
+    "levelling": stripes.print_levelling,
 }
 parser = argparse.ArgumentParser("python -m benchmarks.instruments", description=__doc__)
 parser.add_argument("task", choices=TASKS)

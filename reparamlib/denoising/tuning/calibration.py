@@ -10,6 +10,7 @@ from ..._calibration.looks import estimate_or_check_looks, looks_from_tail, meas
 from ..._calibration.model_checks import check_bernoulli_model, check_poisson_model
 from ..._calibration.mosaic import warn_of_mosaic
 from ..._calibration.photon_transfer import lattice_spacing, measure_photon_transfer
+from ..._calibration.stripes import warn_of_stripes
 from ..._data.stack import Stack
 from ..._util.checks import Array
 from ..._util.messages import IMAGE_NAME, format_message
@@ -80,6 +81,8 @@ def _check_counts(noise: Poisson, sample: Sample) -> tuple[float, ...] | None:
     """Compare the photon-transfer curve with the camera's. Return any trustworthy correlation."""
     if warn_of_mosaic(sample.values, sample.scored):
         return None
+    photons = noise.standardize(sample.stored)
+    warn_of_stripes(photons, sample.weights * sample.scored, sample.paired, noise.gain)
     exposure = sample.data.weights
     curve = measure_photon_transfer(sample.stored, sample.scored, exposure, sample.paired)
     if not curve:
