@@ -37,6 +37,7 @@ dependencies:
   - sphinx-argparse>=0.5.2
   - tifffile>=2025.5.21
   - tqdm>=4.66
+  - pandas>=2.2
   - xarray>=2025.4
   - zarr>=3.0
   - pip

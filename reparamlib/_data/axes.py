@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._util.containers import DIMENSIONS, attributes, in_memory, is_dask, is_picture, unwrap
+from .._util.containers import in_memory, is_dask, is_picture, unwrap
+from .._util.conventions import DIMENSIONS, attributes
 
 AXIS_NAMES = {
     "T": "t time times frame frames date dates datetime timepoint valid_time",
     "Z": "z depth slice slices plane planes pln",
     "C": "c channel channels ch band bands pol polarization polarisation wavelength variable",
     "S": "s sample samples rgb color colour",
-    "Y": "y lat latitude line row rows azimuth height northing",
-    "X": "x lon longitude pixel column columns col range width easting",
+    "Y": "y lat latitude line row rows azimuth azimuth_time height northing",
+    "X": "x lon longitude pixel column columns col range range_time slant_range "
+    "slant_range_time ground_range width easting",
 }
 
 
@@ -33,29 +35,48 @@ def axis_names(y: Any) -> tuple[str, ...]:
 def letters(names: Sequence[str]) -> str | None:
     """Return the letters of `Picture.axes` for these names, or None if they do not locate space.
 
-    An unknown or repeated name gives Q. If X or Y is missing, the last such axes stand in.
+    An unknown or repeated name gives Q. If X or Y is missing, the last such axes stand in. Time
+    and a single axis of space are the two axes of one image, such as a kymograph.
     """
     axes = ""
     for name in names:
-        matches = (letter for letter, known in AXIS_NAMES.items() if name.lower() in known.split())
-        letter = next(matches, "Q")
+        letter = _letter(name)
         axes += "Q" if letter in axes else letter
     has_known_name, may_have_space = bool(axes.strip("Q")), bool(axes.strip("TCS"))
     if not (has_known_name and may_have_space):
         return None
     if "Y" in axes and "X" not in axes and "Q" not in axes:  # as in "lines" and "samples"
-        return axes.replace("S", "X")
+        axes = axes.replace("S", "X")
     for letter in "XY":
         if letter not in axes:
             axes = letter.join(axes.rsplit("Q", 1))  # replaces the last Q
+    if "T" in axes and sum(letter in "ZYX" for letter in axes) == 1:
+        plane = iter("YX")
+        return "".join(next(plane) if letter in "TZYX" else letter for letter in axes)
     return axes
 
 
 def named_axes(y: Any) -> str | None:
-    """Return the letters of a container's axes, or None. An axis of dates is time by any name."""
-    names, coordinates = axis_names(y), getattr(y, "coords", {})
-    dated = [name in coordinates and coordinates[name].dtype.kind in "mM" for name in names]
-    return letters(["time" if date else name for name, date in zip(names, dated, strict=True)])
+    """Return the letters of a container's axes, or None.
+
+    An axis of dates with an unknown name is time, if no other axis is. But a scanning instrument
+    also dates its rows, so such an axis counts as the rows if it stands where they are missing.
+    """
+    names, coordinates = list(axis_names(y)), getattr(y, "coords", {})
+    for position, name in enumerate(names):
+        is_dated = name in coordinates and coordinates[name].dtype.kind in "mM"
+        known = [_letter(each) for each in names]
+        if is_dated and known[position] == "Q":
+            if position == len(names) - 2 and "Y" not in known:
+                names[position] = "row"
+            elif "T" not in known:
+                names[position] = "time"
+    return letters(names)
+
+
+def _letter(name: str) -> str:
+    matches = (letter for letter, known in AXIS_NAMES.items() if name.lower() in known.split())
+    return next(matches, "Q")
 
 
 def guess_colour_axis(shape: tuple[int, ...]) -> int | None:

@@ -9,7 +9,7 @@ from .._util.checks import Array, check_instance
 from ..noise import NoiseModel
 from .measurements import Measurements
 from .raw import RawData
-from .validation import unwrap_arguments, validate_scene, warn_if_packed
+from .validation import unwrap_arguments, validate_scene, warn_of_metadata
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def observe(
     """Load, validate and convert a whole array, of any number of axes."""
     check_instance("noise", noise, NoiseModel, "Poisson()")
     values, mask, exposure = unwrap_arguments(y, mask, exposure)
-    warn_if_packed(y, noise)
+    warn_of_metadata(y, noise)
     raw = RawData.load(values, noise, mask, exposure)
     validate_scene(raw)
     return to_model_units(raw, find_gaps=False)

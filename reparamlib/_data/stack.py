@@ -218,10 +218,18 @@ def _axis_letters(
     for letter, position in given.items():
         letters = ["Q" if other == letter else other for other in letters]
         letters[position] = letter
-    if not 1 <= sum(letter in SPACE for letter in letters) <= len(SPACE):
+    space_axis_count = sum(letter in SPACE for letter in letters)
+    if not 1 <= space_axis_count <= len(SPACE):
+        advice = "Loop over any others."
+        if space_axis_count == len(SPACE) + 1 and "T" not in letters:
+            first = next(axis for axis, letter in enumerate(letters) if letter in SPACE)
+            advice = (
+                f"For four axes of space, as in 4D-STEM, pass time_axis={first}. "
+                "All four are then denoised jointly, which is better than a loop over images."
+            )
         raise ValueError(
             f"y has shape {shape}, but denoise takes one to three axes of space, and one "
-            "each for channel_axis and time_axis. Loop over any others."
+            f"each for channel_axis and time_axis. {advice}"
         )
     return "".join(letters)
 

@@ -14,6 +14,7 @@ from .._util.containers import packing, unwrap
 from .._util.messages import IMAGE_NAME, MASK_ADVICE, Message, format_message
 from ..noise import NoiseModel
 from .axes import aligned, axis_names
+from .missing import warn_if_container_masks_much
 from .raw import RawData
 from .sentinels import refuse_huge_sentinels, warn_of_sentinels
 
@@ -54,7 +55,13 @@ def check_exposure_shape(exposure: Any, shape: tuple[int, ...]) -> None:
         raise ValueError(format_message(text, exposure.shape, shape, IMAGE_NAME, hint))
 
 
-def warn_if_packed(y: Any, noise: NoiseModel) -> None:
+def warn_of_metadata(y: Any, noise: NoiseModel) -> None:
+    """Warn of what a container states about `y` that the user may not expect."""
+    warn_if_container_masks_much(y)
+    _warn_if_packed(y, noise)
+
+
+def _warn_if_packed(y: Any, noise: NoiseModel) -> None:
     """Warn if a container states a scale or an offset that changes the statistics of speckle.
 
     For counts, the gain and the offset of the noise model play that part.

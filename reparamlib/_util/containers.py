@@ -3,93 +3,37 @@
 Containers are recognised by their attributes, so that none of their libraries has to be imported.
 """
 
-import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-# The attributes that mark missing values, in the CF conventions and in rioxarray.
-FILLS = "_FillValue", "missing_value", "nodata", "nodatavals"
-RANGES = "valid_range", "valid_min", "valid_max"
-DIMENSIONS = "_ARRAY_DIMENSIONS"  # the attribute in which xarray names the axes in Zarr's format 2
-
-# The largest float32 is a common fill value, and many tools print only six of its digits. So a fill
-# value above this magnitude is matched with this relative tolerance.
-_HUGE_FILL = 1e30
-_HUGE_FILL_TOLERANCE = 1e-5
+from .conventions import Decoder, attributes, defines, stated_packing
 
 
 @dataclass(frozen=True)
-class Missing:
-    """The stored values that mean no data: the `flags`, and all values outside [low, high]."""
-
-    flags: tuple[float, ...] = ()
-    low: float = -np.inf
-    high: float = np.inf
-
-    @classmethod
-    def stated(cls, array: Any) -> "Missing | None":
-        """Return the missing values that an array's attributes declare, or None if they do not."""
-        found = attributes(array)
-        if DIMENSIONS in found:
-            found.setdefault("_FillValue", getattr(array, "fill_value", None))
-        flags = tuple(value for key in FILLS for value in _numbers(found.get(key)))
-        low, high = _numbers(found.get("valid_range")) or (-np.inf, np.inf)
-        low = max([low, *_numbers(found.get("valid_min"))])
-        high = min([high, *_numbers(found.get("valid_max"))])
-        return None if (stated := cls(flags, low, high)) == cls() else stated
-
-    def __call__(self, values: Any) -> Any:
-        """Return `values` as a masked array in which the missing values are masked."""
-        plain = np.ma.getdata(values)
-        with np.errstate(over="ignore"):
-            bad = (plain.real < self.low) | (plain.real > self.high)
-            for flag in self.flags:
-                if _HUGE_FILL < abs(flag) < np.inf:
-                    bad |= np.isclose(plain, np.float64(flag), rtol=_HUGE_FILL_TOLERANCE)
-                else:
-                    bad |= plain == flag
-        return np.ma.masked_array(values, bad)
-
-
-@dataclass(frozen=True)
-class _MaskedOnRead:
+class _DecodedOnRead:
     """An array on disk whose missing values are masked as each window is read."""
 
     array: Any
-    missing: Missing
+    decoder: Decoder
     shape: tuple[int, ...]
     dtype: np.dtype
     chunks: None = None
 
     def __getitem__(self, window: Any) -> Any:
-        return self.missing(np.asanyarray(self.array[window]))
-
-
-def _numbers(stated: Any) -> list[float]:
-    """Return the numbers in an attribute, which may be a scalar or a sequence. NaN is dropped."""
-    if isinstance(stated, str):  # In Zarr's format 3, xarray encodes a float in base 64.
-        stated = np.frombuffer(base64.b64decode(stated), "<f8") if "=" in stated else None
-    numbers = np.ravel(stated).tolist()
-    return [n for n in numbers if isinstance(n, int | float) and not np.isnan(n)]
-
-
-def attributes(array: Any) -> dict[str, Any]:
-    """Return the attributes of an array from xarray, Zarr or h5py."""
-    found = getattr(array, "attrs", None)
-    return dict(found) if isinstance(found, Mapping) else {}
+        return self.decoder(np.asanyarray(self.array[window]))
 
 
 def is_dask(array: Any) -> bool:
     """Return whether this is a Dask array itself, and not a container that holds one."""
-    return hasattr(array, "_meta") and hasattr(array, "map_blocks")
+    return defines(array, "__dask_graph__", "map_blocks") and not defines(array, "dims")
 
 
 def is_picture(y: Any) -> bool:
     """Return whether `y` is a `Picture`, which names its axes in a string."""
-    return isinstance(getattr(y, "axes", None), str)
+    return defines(y, "axes") and isinstance(y.axes, str)
 
 
 def unwrap(y: Any) -> Any:
@@ -101,22 +45,48 @@ def unwrap(y: Any) -> Any:
         return y
     if isinstance(y, list | tuple):
         return _stacked(y)
+    if defines(y, "isna", "to_numpy"):  # pandas
+        return _table_values(y)
     if hasattr(y, "shape") and hasattr(y, "chunks"):  # xarray, Zarr or h5py
-        is_lazy_xarray = hasattr(y, "dims") and hasattr(y, "dask") and y.chunks
-        array = y.data if is_lazy_xarray else y
-        if not (missing := Missing.stated(y)):
+        array = y.data if defines(y, "__dask_graph__") and y.chunks else y
+        if not (decoder := Decoder.of(y)):
             return array
         if is_dask(array):
-            return array.map_blocks(missing, meta=np.ma.masked_array(array._meta))
-        return _MaskedOnRead(array, missing, array.shape, array.dtype)
+            meta = np.ma.masked_array(array._meta, dtype=decoder.dtype)
+            return array.map_blocks(decoder, meta=meta, dtype=decoder.dtype)
+        return _DecodedOnRead(array, decoder, array.shape, decoder.dtype)
     if is_picture(y):
         return unwrap(y.data)
-    if any(hasattr(y, name) for name in ("unmasked", "uncertainty", "is_image")):  # astropy
-        values = in_memory(y.unmasked if hasattr(y, "unmasked") else y.data)
+    if any(defines(y, name) for name in ("unmasked", "uncertainty", "is_image")):  # astropy
+        values = in_memory(y.unmasked if defines(y, "unmasked") else y.data)
         mask = np.asarray(getattr(y, "mask", None), bool)
         return np.ma.masked_array(values, np.broadcast_to(mask, values.shape))
+    return _as_numpy(y)
+
+
+def _as_numpy(y: Any) -> np.ndarray:
+    """Convert to a plain or a masked array, also what refuses to be converted implicitly."""
+    # A tensor may record gradients, be on another device or be sparse. The last method is that of
+    # sparse matrices, whose absent entries are zeros.
+    for method in ("detach", "cpu", "to_dense", "todense"):
+        if defines(y, method):
+            y = getattr(y, method)()
     values = np.asanyarray(y)
     return values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+
+
+def _table_values(table: Any) -> np.ndarray:
+    """Return the values of a pandas table or column, with the NA of nullable columns masked."""
+    values = np.asarray(table)
+    if values.dtype != object:
+        return values
+    types = dict(table.dtypes) if values.ndim == 2 else {"the column": table.dtype}
+    if others := [f"{name} ({kind})" for name, kind in types.items() if kind.kind not in "buif"]:
+        raise TypeError(
+            f"A table must hold only numbers, unlike {', '.join(others[:3])}. Choose columns with "
+            '.select_dtypes("number"), or convert them with .astype(float).'
+        )
+    return np.ma.masked_array(table.to_numpy(float, na_value=np.nan), np.asarray(table.isna()))
 
 
 def _stacked(rows: Sequence[Any]) -> Any:
@@ -134,7 +104,7 @@ def in_memory(y: Any) -> np.ndarray:
     if isinstance(values := unwrap(y), np.ndarray):
         return values
     whole = (slice(None),) * len(values.shape)
-    return np.asanyarray(values.compute() if is_dask(values) else values[whole])
+    return _as_numpy(values.compute() if is_dask(values) else values[whole])
 
 
 def float_type(dtype: np.dtype) -> np.dtype:
@@ -153,7 +123,4 @@ def packing(y: Any) -> tuple[Any, Any] | None:
     """Return the scale and offset that unpack `y`, or None. Both broadcast against `y`."""
     if is_picture(y):
         return y.metadata.get("packing")
-    found = attributes(y)
-    scale, offset = (_numbers(found.get(key)) for key in ("scale_factor", "add_offset"))
-    pair = (scale or [1.0])[0], (offset or [0.0])[0]
-    return None if pair == (1, 0) else pair
+    return stated_packing(attributes(y))

@@ -23,6 +23,7 @@ from ..files.checks import memory
 from ..files.images import check_output, open_image, write_picture
 from ..files.loading import as_dask, loaded
 from ..files.picture import Picture, Stored, axis_letters
+from ..files.read_warnings import warn_if_much_is_masked
 from ..noise import Bernoulli, NoiseModel
 from . import stacks
 from .messages import printable, say
@@ -36,6 +37,10 @@ BYTES_PER_VALUE = 150
 _MOVIE_HINT = (
     "its {} frames are denoised one by one. With --movie they would be denoised jointly: "
     "far less noise, but frames that are no longer independent."
+)
+_FOUR_AXES_HINT = (
+    "For four axes of space, as in 4D-STEM, pass --axes TZYX --movie, which denoises all four "
+    "jointly."
 )
 
 
@@ -57,6 +62,7 @@ def denoise_file(
         return opened if tiled and not _in_one_piece(opened.data) else loaded(opened)
 
     picture = load_unless_streamed(picture)
+    warn_if_much_is_masked(job.source, picture)
     exposure = load_unless_streamed(open_image(options.exposure)) if options.exposure else None
     stack = stacks.to_stack(picture, noise, options.nodata, exposure, options.movie)
     with _progress(f"{counter}{job.source.name}", picture.data.size) as bar:
@@ -88,14 +94,17 @@ def denoise_file(
 def _settle_axes(picture: Picture, options: argparse.Namespace, label: str) -> Picture:
     """Apply --axes, check --movie, and say what is assumed where the file leaves it open."""
     if options.axes:
+        if len(options.axes) == picture.data.ndim == 4 and set(options.axes.upper()) <= set("ZYX"):
+            raise ValueError(f"--axes may name at most three axes of space. {_FOUR_AXES_HINT}")
         picture = replace(picture, axes=axis_letters(options.axes, picture.data.shape))
     elif _length(picture, "Q") > 1 or (picture.format == "npy" and "S" in picture.axes):
         say(f"{label}: {_describe_guess(picture, options.movie)}")
     time_axis = stacks.time_axis(picture)
     if options.movie and time_axis is None:
+        example = "TZYX" if picture.axes == "QQYX" else "TYX"
         raise ValueError(
             f"--movie needs one axis of time, but the axes of {picture.data.shape} are "
-            f"{picture.axes}. Name it T with --axes, as in --axes TYX."
+            f"{picture.axes}. Name it T with --axes, as in --axes {example}."
         )
     if not options.movie and time_axis is not None:
         say(f"{label}: {_MOVIE_HINT.format(picture.data.shape[time_axis])}")
@@ -152,10 +161,11 @@ def _describe_guess(picture: Picture, movie: bool) -> str:
     frames = "a movie" if movie and "T" not in axes else "separate frames"
     meaning = frames if "Q" in axes else "colours"
     volume = axes.replace("Q", "Z", 1) if "Q" in axes else "ZYX"
-    return (
+    guess = (
         f"the file does not name every axis of {picture.data.shape}, so it is taken as {meaning} "
         f"({axes}). To say otherwise use --axes, such as --axes {volume} for a volume."
     )
+    return f"{guess} {_FOUR_AXES_HINT}" if axes == "QQYX" else guess
 
 
 def _wants_tiles(picture: Picture, options: argparse.Namespace) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._data.stack import MAX_BANDS, Stack
 from .._data.validation import check_exposure_shape
-from .._util.containers import Missing, float_type, packing, with_nan
+from .._util.containers import float_type, packing, with_nan
+from .._util.conventions import Missing
 from ..files.loading import as_dask
 from ..files.picture import Picture, convert, expand, rescale, take
 from ..noise import NoiseModel, Speckle

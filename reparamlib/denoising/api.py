@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._data.axes import guess_colour_axis, named_axes
 from .._data.raw import load_exposure
 from .._data.stack import SPACE, Stack, Validated
-from .._data.validation import check_exposure, warn_if_packed
+from .._data.validation import check_exposure, warn_of_metadata
 from .._util.checks import NoValidPixel, Seed, check_instance, warn
 from .._util.containers import is_dask
 from ..noise import NoiseModel
@@ -98,7 +98,7 @@ def denoise(
     check_instance("noise", noise, NoiseModel, "Poisson()")
     stack = Stack.of(y, mask, channel_axis, exposure, time_axis)
     options = Options(k, tau, regularizer, refine, rng, threads)
-    warn_if_packed(y, noise)
+    warn_of_metadata(y, noise)
     if channel_axis is None and not named_axes(y):
         _check_for_colour(stack.lengths(SPACE))
     return denoise_stack(stack, noise, options, lazy=stack if is_dask(stack.y) else None)
@@ -198,7 +198,7 @@ def choose_recipe(
         Stack.of(y, mask, channel_axis, exposure, time_axis)
         for y, mask in zip(frames, masks, strict=True)
     ]
-    warn_if_packed(frames[0], noise)
+    warn_of_metadata(frames[0], noise)
     if len({(stack.axes, stack.lengths("SC")) for stack in stacks}) > 1:
         raise ValueError("The frames must all have the same axes, and the same channels.")
     options = Options(k, tau, regularizer, refine, rng, threads)
@@ -251,7 +251,7 @@ def estimate_noise(
     Poisson(gain=4.0, offset=100.0)
     """
     check_instance("noise", noise, NoiseModel, "Poisson()")
-    warn_if_packed(y, noise)
+    warn_of_metadata(y, noise)
     return measure_noise_model(Stack.of(y, mask, channel_axis, None, time_axis), noise)
 
 

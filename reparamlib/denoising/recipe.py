@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.stack import Stack
-from .._data.validation import warn_if_packed
+from .._data.validation import warn_of_metadata
 from .._util.checks import check_instance, positive_number
 from .._util.threads import thread_count
 from ..noise import NoiseModel
@@ -95,7 +95,7 @@ class Recipe:
             If the values cannot be in the units of `noise`, as decibels cannot be intensities.
         """
         stack = Stack.of(y, mask, channel_axis, exposure, time_axis)
-        warn_if_packed(y, self.noise)
+        warn_of_metadata(y, self.noise)
         return apply_recipe(self, stack, threads)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

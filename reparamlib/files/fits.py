@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.missing import warn_if_large
 from .._util.containers import float_type
 from .._util.optional import require
 from . import provenance
@@ -108,6 +109,7 @@ def _correct_scaling(data: np.ndarray, header: Any, path: Path, index: int) -> n
     if data.dtype == np.float32:
         data = rescale(raw, scale, offset)
     if has_blank and (raw == blank).any():
+        warn_if_large(path.name, float(np.mean(raw == blank)), "BLANK value")
         data = np.where(raw == blank, np.nan, data.astype(float_type(data.dtype)))
     return data
 

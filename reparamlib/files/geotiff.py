@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._util.checks import warn
-from .._util.containers import Missing
+from .._util.conventions import Missing
 from .._util.optional import require
 from . import georeference, provenance, tiff_tags
 from .checks import check_array, check_loadable

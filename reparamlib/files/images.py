@@ -20,10 +20,11 @@ from .geotiff import sidecars
 from .like import with_metadata
 from .loading import as_lazy, loaded
 from .losses import warn_of_losses
+from .ome import is_ome_name
 from .picture import Picture, rescale
+from .read_warnings import warn_if_much_is_masked
 from .rounding import check_single_image
 from .slabs import Slabs
-from .tiff_writer import is_ome_name
 from .zarr import is_store
 
 
@@ -58,7 +59,9 @@ def read_image(
     <Picture: tiff, axes TYX, shape (5, 8, 8), uint16>
     """
     picture = open_image(path, part)
-    return as_lazy(picture) if lazy else loaded(picture)
+    picture = picture if lazy else loaded(picture)
+    warn_if_much_is_masked(Path(path), picture)
+    return as_lazy(picture) if lazy else picture
 
 
 def write_image(

@@ -40,6 +40,11 @@ STRUCTURAL_ELEMENTS = (
 BEFORE_DESCRIPTION = ("AcquisitionDate", "ExperimenterRef")
 
 
+def is_ome_name(path: Path) -> bool:
+    """Return whether a name has an ending such as .ome.tif or .ome.zarr, which asks for OME."""
+    return ".ome." in path.name.lower()[-10:]
+
+
 def describe(
     text: str, index: int, folder: Path
 ) -> tuple[str, dict[str, Any], dict[str, Any] | None]:
@@ -85,11 +90,12 @@ def has_annotations(text: str) -> bool:
 
 
 def create(pixel_size: dict[str, Any], axes: str, shape: tuple[int, ...]) -> str:
-    """Return the XML for an image that did not come with any."""
+    """Return the XML for an image that did not come with any.
+
+    OME has no axis of other meaning. An axis Q is folded into the axis before it, and a "modulo"
+    annotation tells readers how to unfold it.
+    """
     tifffile = require("tifffile", "Writing OME-TIFF")
-    # OME has no axis of unknown meaning, so such axes take the letters that are unused.
-    for unused in (letter for letter in "TZC" if letter not in axes):
-        axes = axes.replace("Q", unused, 1)
     sizes: dict[str, Any] = {}
     for axis, (step, unit) in pixel_size.items():
         if (

@@ -73,6 +73,9 @@ def _picture(file: Any, numbers: list[int]) -> Picture:
     page, data = series.keyframe, _stored(file, numbers)
     axes = "".join(a if a in "TZCSYX" else "Q" for a in series.axes).rjust(data.ndim, "Q")
     pixel_size, record, metadata = tiff_metadata.describe(file, numbers[0])
+    # tifffile gives stage positions the letter R. They are read as separate frames, and
+    # no output keeps their names and coordinates.
+    metadata["facts"]["stage positions"] = "R" in series.axes
     alpha = None
     if "S" in axes and page.extrasamples and page.extrasamples[-1] in ALPHA_SAMPLES:
         data, alpha = tiff_colour.split_alpha(data, axes.index("S"))

@@ -40,7 +40,13 @@ def write(path: Path, picture: Picture) -> None:
             axes, sizes = axes + "S", [*sizes, 1]
         sizes[axes.index("S")] += 1
     labels = axes.replace("S", "C") if flavour == "imagej" else axes
+    is_new_ome = flavour == "ome" and "xml" not in picture.metadata.get("layout", {})
+    has_positions = picture.metadata.get("facts", {}).get("stage positions")
+    if is_new_ome and "T" not in labels and not has_positions:
+        labels = labels.replace("Q", "T", 1)  # Unnamed frames are most often a time series.
     order = sorted(range(len(axes)), key=lambda i: _axis_rank(labels, i, sizes[i], flavour))
+    if is_new_ome and "Q" in labels:  # Q is folded into time, so that it never passes for depth.
+        order.sort(key=lambda i: (labels[i] != "T", labels[i] != "Q"))
     labels, shape = "".join(labels[i] for i in order), tuple(sizes[i] for i in order)
 
     options = _options(picture, flavour, labels, shape, dtype)
@@ -54,11 +60,6 @@ def write(path: Path, picture: Picture) -> None:
                 window, values = _join_alpha(picture, window, values)
             window = tuple(window[i] for i in order)
             write_window(file, offset, shape, window, _cast(values, dtype).transpose(order))
-
-
-def is_ome_name(path: Path) -> bool:
-    """Return whether a name ends in a suffix such as .ome.tif, which asks for OME-TIFF."""
-    return ".ome." in path.name.lower()[-10:]
 
 
 def _file_type(dtype: np.dtype, flavour: str) -> np.dtype:
@@ -76,7 +77,7 @@ def _flavour(path: Path, picture: Picture) -> str:
 
     A stack that did not come from a TIFF file is written for ImageJ, if ImageJ can hold it.
     """
-    if is_ome_name(path):
+    if ome.is_ome_name(path):
         return "ome"
     flavour = picture.metadata.get("flavour")
     axes = picture.axes.replace("S", "C")

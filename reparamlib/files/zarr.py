@@ -5,7 +5,6 @@ OME-Zarr's "multiscales", which lists the same image at several resolutions.
 """
 
 import copy
-import math
 import re
 import warnings
 from functools import partial
@@ -16,10 +15,13 @@ from typing import Any
 import numpy as np
 
 from .._data.axes import AXIS_NAMES, axis_names, letters
-from .._util.containers import DIMENSIONS, FILLS, RANGES, Missing, packing
+from .._util.checks import warn
+from .._util.containers import packing
+from .._util.conventions import DIMENSIONS, FILLS, RANGES, UNSIGNED, Decoder
 from .._util.optional import require
-from . import provenance
+from . import ome_zarr, provenance
 from .checks import Refusal, check_array, check_loadable
+from .ome import is_ome_name
 from .picture import Picture, Stored, Window, guess_axes
 from .read_warnings import warn_of_codec, warn_of_parts
 
@@ -40,17 +42,23 @@ def read(path: Path, part: str | None) -> Picture:
     layout: dict[str, Any] = {}
     pyramid: dict[str, Any] = {}
     facts: dict[str, Any] = {}
+    is_xarray_dataset = False
     if isinstance(root, zarr.Group):
         with warnings.catch_warnings(action="ignore"):  # Zarr warns of every unrelated file.
             members = {"": root, **dict(sorted(root.members(max_depth=None)))}
         name, top, pyramid = _choose(members, path, part)
         array, layout = members[name], _group_layout(members, name, top, pyramid)
+        parameters = ome_zarr.parameter_paths(pyramid) if pyramid else []
+        is_consolidated = root.metadata.consolidated_metadata is not None  # as xarray writes it
+        is_xarray_dataset = not pyramid and (bool(layout["coordinates"]) or is_consolidated)
         facts = {
             "coordinates": bool(layout["coordinates"]),
-            "OME-Zarr metadata" if pyramid else "attributes:group": any(layout["groups"].values()),
+            "OME-Zarr metadata": pyramid and layout["groups"][""],
+            "attributes:group": not pyramid and any(layout["groups"].values()),
+            "transformations that are arrays": any(join(top, p) in members for p in parameters),
             "labels": f"{top}/labels".lstrip("/") in members,
             "OME-XML": (path / "OME/METADATA.ome.xml").exists(),
-            "plate": "plate" in _ome_attributes(root),
+            "plate": "plate" in ome_zarr.attributes_of(root),
         }
 
     check_array(array.shape, array.dtype)
@@ -58,31 +66,43 @@ def read(path: Path, part: str | None) -> Picture:
     if codec := LOSSY_CODECS.search(_codecs(array)):
         warn_of_codec(path, codec[0])
     layout["array"] = options = _creation_options(array)
-    attributes, missing = options["attributes"], Missing.stated(array)
+    attributes = options["attributes"]
+    decoder = Decoder.of(array, zero_fill_is_missing=is_xarray_dataset)
     record = provenance.decode(attributes.pop(provenance.KEY, None))
-    for key in FILLS + RANGES:  # In our output, no-data is always NaN.
+    for key in (*FILLS, *RANGES, UNSIGNED):  # In our output, no-data is always NaN.
         attributes.pop(key, None)
     axes = _axes(array, pyramid)
-    pixel_size = _pixel_size(pyramid, axes) if pyramid else {}
+    pixel_size = ome_zarr.pixel_size(pyramid, axes) if pyramid else {}
     pixel_size |= {a: tuple(size) for a, size in attributes.pop("pixel_size", {}).items()}
     facts["attributes"] = bool(attributes.keys() - {DIMENSIONS, "scale_factor", "add_offset"})
 
-    reader = partial(_read_window, path / array.path, missing)
-    dtype = array.dtype.newbyteorder("=")
-    data = Stored(str(path), reader, array.shape, dtype, array.chunks, missing is not None)
+    reader = partial(_read_window, path / array.path, decoder)
+    dtype = (decoder or array).dtype.newbyteorder("=")
+    data = Stored(str(path), reader, array.shape, dtype, array.chunks, decoder is not None)
     version = array.metadata.zarr_format
     metadata = {"zarr_format": version, "layout": layout, "packing": packing(array), "facts": facts}
     return Picture(data, axes, "zarr", None, pixel_size, record, metadata)
 
 
 def write(path: Path, picture: Picture) -> None:
-    """Write a store like the one that the image came from, or else a bare array."""
+    """Write a store like the one that the image came from, or else a bare array.
+
+    The ending .ome.zarr asks for OME-Zarr, whatever the image came from.
+    """
     zarr = require("zarr", "Writing Zarr")
     version = picture.metadata.get("zarr_format", 3)
     layout = picture.metadata.get("layout", {})
     shape, dtype = picture.data.shape, picture.data.dtype
     options = copy.deepcopy(layout.get("array")) or _new_array(picture, version)
     options.update(shape=shape, dtype=dtype, fill_value=np.nan if dtype.kind in "fc" else None)
+    order = list(range(len(shape)))
+    if is_ome_name(path) and not layout.get("is_ome"):
+        if ome_order := ome_zarr.axis_order(picture.axes):
+            order = ome_order
+            layout, options = _as_ome_zarr(picture, options, order, version)
+        else:
+            text = f"OME-Zarr cannot hold the axes {picture.axes}, so {path.name} is plain Zarr."
+            warn(text, UserWarning)
     if picture.provenance:
         options["attributes"][provenance.KEY] = picture.provenance
     if picture.pixel_size and "groups" not in layout:
@@ -97,16 +117,32 @@ def write(path: Path, picture: Picture) -> None:
     else:
         array = zarr.create_array(path, zarr_format=version, **options)
     for window, values in picture.data:
-        array[window] = values
+        array[tuple(window[axis] for axis in order)] = values.transpose(order)
 
 
-def _read_window(path: Path, missing: Missing | None, window: Window) -> np.ndarray:
+def _as_ome_zarr(
+    picture: Picture, options: dict[str, Any], order: list[int], version: int
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the layout of a new OME-Zarr image, and its array's options with the axes in order."""
+    axes = "".join(picture.axes[axis] for axis in order)
+    names = _dimension_names(axes.replace("S", "C"))
+    options = copy.deepcopy(options)
+    for key in ("shape", "chunks", "shards"):
+        if options.get(key):
+            options[key] = tuple(options[key][axis] for axis in order)
+    options["attributes"].pop("coordinates", None)  # xarray's coordinates are not written.
+    if version == 2:
+        options["attributes"][DIMENSIONS] = names
+        options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
+    else:
+        options["dimension_names"] = names
+    attributes = ome_zarr.create(axes, names, picture.pixel_size, "0", version)
+    return {"groups": {"": attributes}, "name": "0", "coordinates": {}}, options
+
+
+def _read_window(path: Path, decoder: Decoder | None, window: Window) -> np.ndarray:
     values = require("zarr", "Reading Zarr").open_array(path, mode="r")[window]
-    return missing(values) if missing else values
-
-
-def _ome_attributes(group: Any) -> dict[str, Any]:
-    return group.attrs.get("ome", group.attrs)
+    return decoder(values) if decoder else values
 
 
 def _coordinates(members: dict[str, Any]) -> set[str]:
@@ -128,7 +164,9 @@ def _choose(
     levels = {}
     secondary = _coordinates(members)  # These arrays are read only if `part` names them.
     for top, group in members.items():
-        for pyramid in _ome_attributes(group).get("multiscales", []):
+        for pyramid in ome_zarr.attributes_of(group).get("multiscales", []):
+            parameters = tuple(f"{join(top, p)}/" for p in ome_zarr.parameter_paths(pyramid))
+            secondary.update(name for name in arrays if f"{name}/".startswith(parameters))
             for number, level in enumerate(pyramid["datasets"]):
                 name = join(top, level["path"])
                 # The output lists only this level, since the others would show the noisy image.
@@ -160,7 +198,12 @@ def _group_layout(
     near = [n for n in sorted(_coordinates(members) - {name}) if name.startswith(dirname(n))]
     arrays = {n[start:]: _refuse_pickle(members[n]) for n in near if n.startswith(top)}
     coordinates = {n: (_creation_options(array), array[...]) for n, array in arrays.items()}
-    return {"groups": groups, "name": name[start:], "coordinates": coordinates}
+    return {
+        "groups": groups,
+        "name": name[start:],
+        "coordinates": coordinates,
+        "is_ome": bool(pyramid),
+    }
 
 
 def _codecs(array: Any) -> str:
@@ -181,6 +224,7 @@ def _creation_options(array: Any) -> dict[str, Any]:
     options["attributes"] = array.attrs.asdict().copy()
     if array.metadata.zarr_format == 3:
         options["dimension_names"] = array.metadata.dimension_names
+        options["shards"] = array.shards
     else:
         separator = array.metadata.dimension_separator
         options["chunk_key_encoding"] = {"name": "v2", "separator": separator}
@@ -190,7 +234,7 @@ def _creation_options(array: Any) -> dict[str, Any]:
 def _new_array(picture: Picture, version: int) -> dict[str, Any]:
     """Return the arguments that create an array for a picture that came from another format."""
     axes, shape = picture.axes, picture.data.shape
-    names = [AXIS_NAMES[a].split()[0] if a != "Q" else f"q{i}" for i, a in enumerate(axes)]
+    names = _dimension_names(axes)
     chunks = tuple(
         min(n, _CHUNK_SIDE) if a in "YXS" else 1 for a, n in zip(axes, shape, strict=True)
     )
@@ -199,29 +243,13 @@ def _new_array(picture: Picture, version: int) -> dict[str, Any]:
     return {"chunks": chunks, "attributes": {}, "dimension_names": names}
 
 
-def _pixel_size(pyramid: dict[str, Any], axes: str) -> dict[str, tuple[float, str]]:
-    """Return the pixel size, which is the product of the level's scale and the whole pyramid's."""
-    transformations = [
-        transformation
-        for owner in (pyramid["datasets"][0], pyramid)
-        for transformation in owner.get("coordinateTransformations", [])
-    ]
-    scales = [each["scale"] for each in transformations if "scale" in each]
-    steps = [math.prod(factors) for factors in zip(*scales, strict=False)]
-    described = zip(axes, pyramid.get("axes", []), steps, strict=False)
-    return {letter: (step, axis["unit"]) for letter, axis, step in described if "unit" in axis}
+def _dimension_names(axes: str) -> list[str]:
+    return [AXIS_NAMES[a].split()[0] if a != "Q" else f"q{i}" for i, a in enumerate(axes)]
 
 
 def _axes(array: Any, pyramid: dict[str, Any]) -> str:
     """Return the axis letters, from the pyramid, the names of the dimensions or the shape."""
-    names = list(axis_names(array))
-    if pyramid:  # The first versions of OME-Zarr listed no axes, and always had these five.
-        described = [
-            a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")
-        ]
-        names = [
-            a["type"] if a.get("type") in ("time", "channel") else a["name"] for a in described
-        ]
+    names = ome_zarr.axis_names(pyramid) if pyramid else axis_names(array)
     axes = letters(names) or ""
     if len(axes) != array.ndim:
         return guess_axes(array.shape)

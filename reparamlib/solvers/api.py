@@ -117,7 +117,8 @@ def _check_shape(shape: tuple[int, ...], axes: str | None) -> None:
     if sum(size > 1 for size in shape) > 3:
         raise ValueError(
             f"y has shape {shape}, but at most three axes can be regularized together. "
-            "Solve each frame or channel on its own, or call denoise with channel_axis."
+            "Solve each frame or channel on its own, or call denoise with time_axis or "
+            "channel_axis."
         )
     if axes and any(a not in "ZYX" and n > 1 for a, n in zip(axes, shape, strict=True)):
         warn(

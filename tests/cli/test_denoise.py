@@ -108,6 +108,15 @@ def test_unnamed_axes_are_frames_until_the_user_says_otherwise(capsys):
     assert volume.data.std(axis=0).mean() < np.load("frames.npy").std(axis=0).mean() / 2
 
 
+def test_four_axes_of_space_are_pointed_to_a_movie(capsys):
+    np.save("a.npy", rl.Poisson().sample(np.full((5, 5, 8, 8), 3.0), rng=0))
+    for options, status in (([], 0), (["--axes", "yxyx"], 2), (["--movie"], 2)):
+        assert run("a.npy", "b.npy", *QUICK, "--overwrite", *options) == status
+        assert "--axes TZYX --movie" in capsys.readouterr().err
+    assert run("a.npy", "c.npy", *QUICK, "--axes", "TZYX", "--movie") == 0
+    assert np.load("c.npy").std() < np.load("b.npy").std()
+
+
 @pytest.mark.parametrize("name", ["b.png", "b.tif"])
 @pytest.mark.parametrize(
     ("colours", "axes"), [(1, []), (3, ["--tile", 31]), (3, ["--axes", "YXC"])]

@@ -6,6 +6,7 @@ import dask.array as da
 import h5py
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 import xarray as xr
@@ -15,8 +16,10 @@ from astropy.io import fits
 from astropy.nddata import CCDData, NDData
 from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import reparamlib as rl
+from reparamlib._data.axes import named_axes
 
 pytestmark = pytest.mark.filterwarnings("error::reparamlib.DataWarning")
 POISSON, QUICK = rl.Poisson(), {"k": 2, "tau": 1, "regularizer": rl.TV(), "refine": False}
@@ -151,3 +154,72 @@ def test_bioio_gives_a_movie_with_channels(tmp_path):
         assert_allclose(out.image[:, 0, 0], expected, rtol=1e-4)
     rl.write_image(tmp_path / "b.ome.tif", array.copy(data=out.image))
     assert_allclose(bioio.BioImage(tmp_path / "b.ome.tif").data, out.image)
+
+
+@pytest.mark.parametrize(
+    ("dims", "dated", "axes"),
+    [
+        ("azimuth_time slant_range_time", "azimuth_time", "YX"),
+        ("pol azimuth_time ground_range", "azimuth_time", "CYX"),
+        ("time azimuth_time slant_range_time", "time azimuth_time", "TYX"),
+        ("burst scan bin", "scan", "QYX"),
+        ("date scan bin", "date scan", "TYX"),
+        ("y x", "y", "YX"),
+        ("time range", "time", "YX"),
+        ("time depth", "", "YX"),
+        ("band time x", "", "CYX"),
+        ("lat lon acquired", "acquired", "YXT"),
+        ("lat acquired lon", "acquired", "YTX"),
+    ],
+)
+def test_rows_with_times_are_not_frames(dims, dated, axes):
+    y = labelled(np.ones((2,) * len(axes)), dims)
+    dates = np.arange(2).astype("M8[ns]")
+    assert named_axes(y.assign_coords(dict.fromkeys(dated.split(), dates))) == axes
+
+
+class Tensor:
+    """Like a tensor of PyTorch, it refuses conversion while it records gradients."""
+
+    def __init__(self, values, requires_grad=True):
+        self.values, self.shape, self.requires_grad = values, values.shape, requires_grad
+
+    def detach(self):
+        return Tensor(self.values, requires_grad=False)
+
+    def __array__(self, dtype=None, copy=None):
+        if self.requires_grad:
+            raise RuntimeError("Detach the tensor first.")
+        return self.values
+
+
+def test_tables_sparse_matrices_and_tensors():
+    def fit(y, **options):
+        return rl.solve(y, POISSON, rl.LogExp(2), 1, **options).image
+
+    counts = MOVIE[0]
+    unlucky = ["uncertainty", "unmasked", "is_image", "chunks", "detach", "mask", "data", "dims"]
+    for y in (
+        pd.DataFrame(counts).astype("Int64"),
+        pd.DataFrame(counts).astype({0: "Float32", 1: "UInt8"}),
+        pd.DataFrame(counts).rename(columns=dict(enumerate(unlucky))),
+        labelled(counts, axes="TX", uncertainty=0.1, dask="no"),
+        sparse.csr_array(counts),
+        sparse.coo_matrix(counts),
+        Tensor(counts),
+        [Tensor(row) for row in counts],
+    ):
+        assert_allclose(fit(y), fit(counts))
+    assert_allclose(fit(pd.DataFrame(Y).astype("Int16").mask(BAD)), fit(MASKED))
+    assert_allclose(fit(Y, mask=pd.DataFrame(~BAD).astype("boolean").mask(BAD)), fit(MASKED))
+    with pytest.raises(TypeError, match=r"unlike label .*select_dtypes"):
+        fit(pd.DataFrame(counts).assign(label="a"))
+
+
+def test_four_axes_of_space_are_pointed_to_time_axis():
+    y = POISSON.sample(np.full((4, 4, 8, 8), 3.0), rng=0)
+    with pytest.raises(ValueError, match="pass time_axis=0"):
+        rl.denoise(y, POISSON)
+    with pytest.raises(ValueError, match="time_axis"):
+        rl.solve(y, POISSON, rl.LogExp(2), 1)
+    assert rl.denoise(y, POISSON, time_axis=0, refine=False).image.std() < y.std() / 3

@@ -2,10 +2,11 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 import zarr
 from numpy.testing import assert_array_equal
 
-from reparamlib.files import read_image, write_image
+from reparamlib.files import Picture, read_image, write_image
 
 STACK = np.random.default_rng(0).integers(1, 900, (2, 3, 10, 12), np.uint16)
 
@@ -81,3 +82,109 @@ def test_only_a_store_is_ever_replaced(tmp_path):
     (tmp_path / "notes.zarr").mkdir()
     with pytest.raises(FileExistsError, match="folder, which is never replaced"):
         write_image(tmp_path / "notes.zarr", STACK, overwrite=True)
+
+
+FAINT = np.random.default_rng(0).poisson(0.5, (24, 24)).astype("u2")
+
+
+@pytest.mark.filterwarnings("error")
+def test_zeros_are_data_in_ome_zarr_0_3(tmp_path):
+    pyramid = {"version": "0.3", "axes": ["y", "x"], "datasets": [{"path": "0"}]}
+    root = zarr.create_group(
+        tmp_path / "a.zarr", zarr_format=2, attributes={"multiscales": [pyramid]}
+    )
+    add(root, "0", FAINT, fill_value=0, attributes={"_ARRAY_DIMENSIONS": ["y", "x"]})
+    for lazy in (False, True):
+        data = read_image(tmp_path / "a.zarr", lazy=lazy).data
+        assert_array_equal(np.ma.filled(np.asanyarray(data), 99), FAINT)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_zero_is_missing_only_if_xarray_was_told_so(tmp_path, version):
+    dataset = xr.Dataset({"counts": (("y", "x"), FAINT)})
+    dataset.to_zarr(tmp_path / "a.zarr", zarr_format=version)
+    assert read_image(tmp_path / "a.zarr").mask is None
+    fill = {"counts": {"_FillValue": 0}}
+    dataset.to_zarr(tmp_path / "b.zarr", zarr_format=version, encoding=fill)
+    with pytest.warns(UserWarning, match=f"{np.mean(FAINT == 0):.0%} of b.zarr is marked"):
+        assert_array_equal(read_image(tmp_path / "b.zarr").mask, FAINT > 0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("output", [{"name": "physical"}, "physical"])
+def test_ome_zarr_0_6_keeps_its_axes_and_pixel_size(tmp_path, output):
+    space = [{"name": a, "type": "space", "unit": "micrometer"} for a in "zyx"]
+    atlas = [{"name": a, "type": "space", "unit": "meter"} for a in "abcd"]
+    steps = [
+        {"type": "scale", "scale": [1, 2, 0.3, 0.3]},
+        {"type": "translation", "translation": [0, 1, 2, 3]},
+    ]
+    placed = {"type": "sequence", "transformations": steps, "output": output}
+    pyramid = {
+        "coordinateSystems": [
+            {"name": "atlas", "axes": atlas},
+            {"name": "physical", "axes": [{"name": "dye", "type": "channel"}, *space]},
+        ],
+        "datasets": [{"path": "s0", "coordinateTransformations": [placed]}],
+        "coordinateTransformations": [{"type": "scale", "scale": [1, 7, 7, 7]}],
+    }
+    attributes = {"ome": {"version": "0.6", "multiscales": [pyramid]}}
+    root = zarr.create_group(tmp_path / "a.zarr", attributes=attributes)
+    add(root, "s0", STACK)
+    picture = read_image(tmp_path / "a.zarr")
+    assert (picture.axes, picture.pixel_size["X"]) == ("CZYX", (0.3, "micrometer"))
+    write_image(tmp_path / "b.ome.zarr", picture)
+    assert zarr.open_group(tmp_path / "b.ome.zarr", mode="r").attrs.asdict() == attributes
+
+    pyramid["coordinateTransformations"] = [{"type": "affine", "path": "matrix"}]
+    root.attrs.update(attributes)
+    add(root, "matrix", np.eye(4, 5))
+    picture = read_image(tmp_path / "a.zarr")
+    assert picture.data.shape == STACK.shape
+    with pytest.warns(UserWarning, match="transformations that are arrays"):
+        write_image(tmp_path / "c.zarr", picture)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_ending_ome_zarr_gives_ome_zarr(tmp_path):
+    sizes = {"Z": (2.0, "micron"), "X": (0.5, "µm"), "T": (3.0, "s")}
+    movie = Picture(STACK[:, :, None].transpose(1, 2, 3, 4, 0)[None], "TZQYXS", "npy")
+    with pytest.warns(UserWarning, match="OME-Zarr cannot hold the axes TZQYXS"):
+        write_image(tmp_path / "a.ome.zarr", movie)
+    values = np.stack([STACK, STACK + 1, STACK + 2], axis=-1)
+    write_image(tmp_path / "b.OME.zarr", Picture(values, "TZYXS", "npy", pixel_size=sizes))
+    written = zarr.open_group(tmp_path / "b.OME.zarr", mode="r")
+    (pyramid,) = written.attrs["ome"]["multiscales"]
+    assert [tuple(axis.values()) for axis in pyramid["axes"]] == [
+        ("t", "time", "second"),
+        ("c", "channel"),
+        ("z", "space", "micrometer"),
+        ("y", "space"),
+        ("x", "space", "micrometer"),
+    ]
+    (level,) = pyramid["datasets"]
+    assert level["coordinateTransformations"] == [{"type": "scale", "scale": [3, 1, 2, 1, 0.5]}]
+    assert written[level["path"]].metadata.dimension_names == tuple("tczyx")
+    assert_array_equal(written[level["path"]], np.moveaxis(values, -1, 1))
+
+
+@pytest.mark.parametrize(("name", "array"), [("b.zarr", ""), ("b.ome.zarr", "0")])
+def test_shards_are_kept(tmp_path, name, array):
+    zarr.create_array(tmp_path / "a.zarr", data=FAINT, chunks=(4, 6), shards=(12, 24))
+    picture = read_image(tmp_path / "a.zarr", lazy=True)
+    write_image(tmp_path / name, picture.data.rechunk(5) / 2, like=picture)
+    written = zarr.open_array(tmp_path / name / array, mode="r")
+    assert (written.chunks, written.shards) == ((4, 6), (12, 24))
+    assert_array_equal(written, FAINT / 2)
+
+
+def test_format_2_becomes_ome_zarr_0_4(tmp_path):
+    zarr.create_array(tmp_path / "a.zarr", data=FAINT, zarr_format=2)
+    write_image(tmp_path / "b.ome.zarr", read_image(tmp_path / "a.zarr"))
+    (pyramid,) = json.loads((tmp_path / "b.ome.zarr/.zattrs").read_text())["multiscales"]
+    assert pyramid["version"] == "0.4"
+    assert (tmp_path / "b.ome.zarr/0/0/0").is_file()  # That version nests its chunks.
+    picture = read_image(tmp_path / "b.ome.zarr")
+    assert picture.mask is None
+    assert_array_equal(picture.data, FAINT)
