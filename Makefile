@@ -47,6 +47,7 @@ compare: $(VENV)/.has-course ## Recompute the comparison of denoise with other m
 	$(RUN) benchmarks.comparison table
 	$(RUN) benchmarks.comparison whole
 	$(RUN) benchmarks.comparison radar
+	$(RUN) benchmarks.comparison grain
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "reparamlib needs Python 3.11 or newer. Name one, as in: make lab PYTHON=python3.12")'

@@ -5,12 +5,13 @@ from importlib.util import find_spec
 
 from tools.manual import recorded
 
-from . import checks, figure, speed, table
+from . import checks, figure, grain, speed, table
 
 TASKS = {
     "table": lambda: table.write_table(options.rivals),
     "whole": checks.print_whole_images,
     "radar": checks.print_radar,
+    "grain": grain.print_table,
     "speed": speed.compare_speed,
 }
 parser = argparse.ArgumentParser("python -m benchmarks.comparison", description=__doc__)

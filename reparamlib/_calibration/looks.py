@@ -7,11 +7,14 @@ and their correlation is ρ, the contrast is distributed as
 
 A quantile of the contrast, as a function of the lag between the two pixels, is a robust variogram.
 The speckle's part of it reaches a constant *sill* within a few pixels, while the scene's part keeps
-growing. The sill gives S, and the shortfall at lag 1 gives ρ.
+growing. The sill gives S, and the shortfall at lag 1 gives ρ. Speckle with a coarser grain is
+measured by `grain`.
 
 Arrays have their channels along the first axis.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -38,8 +41,8 @@ _MIN_TAIL_PAIRS = 10 * _MIN_PAIRS
 # The numbers of looks at which the quantile is tabulated, in order to invert it.
 _TABULATED_LOOKS = np.geomspace(0.2, 1e5, 200)
 
-# With fewer pixels than this, all are used, and not only the flatter half.
-_MIN_PIXELS_TO_SELECT = 20 * _MIN_PAIRS
+# With fewer pixels or grains than these, all are used, and not only the flatter half.
+_MIN_PIXELS_TO_SELECT, _MIN_GRAINS_TO_SELECT = 20 * _MIN_PAIRS, 400
 # Texture is the difference between two box filters of the log intensity. Its square is averaged
 # over a third box. These are their sides in pixels.
 _FINE_SIDE, _COARSE_SIDE, _AVERAGING_SIDE = 5, 15, 31
@@ -91,19 +94,24 @@ def estimate_or_check_looks(
     do not fit.
     """
     looks, correlation = measure_speckle(values, usable, noise.looks)
-    if noise.looks is None:
-        return replace(noise, looks=looks or 1.0), correlation
-    if looks is None or usable.sum() < _MIN_PAIRS:
+    if noise.looks is not None and usable.sum() < _MIN_PAIRS:
         return noise, correlation
-    if not _MIN_LOOKS_RATIO < looks / noise.looks < _MAX_LOOKS_RATIO:
+    return with_looks(noise, looks), correlation
+
+
+def with_looks(noise: "Speckle", measured: float | None) -> "Speckle":
+    """Fill in the looks of a noise model, or warn if those that it has are far from `measured`."""
+    if noise.looks is None:
+        return replace(noise, looks=measured or 1.0)
+    if measured is not None and not _MIN_LOOKS_RATIO < measured / noise.looks < _MAX_LOOKS_RATIO:
         text = (
             "The variance of {} does not fit speckle with {}: its flattest parts have about {:g} "
             "looks. Check that {} is right, or leave {} out to have it estimated."
         )
         stated, scale = format_settings(looks=noise.looks), format_settings(scale=noise.scale)
         argument = Message("looks", "--looks")
-        warn(format_message(text, IMAGE_NAME, stated, looks, scale, argument), NoiseModelWarning)
-    return noise, correlation
+        warn(format_message(text, IMAGE_NAME, stated, measured, scale, argument), NoiseModelWarning)
+    return noise
 
 
 def measure_speckle(values: Array, usable: Array, stated: float | None) -> SpeckleEstimate:
@@ -111,13 +119,13 @@ def measure_speckle(values: Array, usable: Array, stated: float | None) -> Speck
 
     `stated` is the number of looks that the user gave, if any.
     """
-    flat = _flatter_half(values, usable)
+    flat = flatter_half(values, usable)
     fits = [
         _fit_variogram(_variogram(values, flat, axis, _QUANTILE), stated)
         for axis in range(1, values.ndim)
     ]
     sills = [fit.sill for fit in fits if fit.sill > 0]
-    looks = _looks_from_contrast(float(np.mean(sills)), _QUANTILE) if sills else None
+    looks = looks_from_contrast(float(np.mean(sills)), _QUANTILE) if sills else None
     return SpeckleEstimate(looks, tuple(round(fit.correlation, 2) for fit in fits))
 
 
@@ -127,43 +135,56 @@ def looks_from_tail(values: Array, usable: Array, stated: float) -> float | None
     variogram = _variogram(values, usable & (values > 0), longest_axis, _TAIL_QUANTILE)
     if variogram.pairs < _MIN_TAIL_PAIRS or variogram.lag_1 == 0:
         return None
-    looks = _looks_from_contrast(_uncorrelated_sill(variogram), _TAIL_QUANTILE)
+    looks = looks_from_contrast(_uncorrelated_sill(variogram), _TAIL_QUANTILE)
     return looks if looks < _HEAVY_TAIL_RATIO * stated else None
 
 
-def _flatter_half(values: Array, usable: Array) -> Array:
+def flatter_half(values: Array, usable: Array, grain: Sequence[float] | None = None) -> Array:
     """Return a mask of the half of the positive pixels that has the least texture around it.
 
     The texture is averaged over a wide area, so that the choice hardly depends on a pixel's own
-    speckle.
+    speckle. All lengths are in units of the `grain` along each axis, by default one pixel.
     """
     usable = usable & (values > 0)
-    if usable.sum() < _MIN_PIXELS_TO_SELECT:
+    grain = grain or [1.0] * (values.ndim - 1)
+    if usable.sum() < max(_MIN_PIXELS_TO_SELECT, _MIN_GRAINS_TO_SELECT * math.prod(grain)):
         return usable
     logs = np.log(np.where(usable, values, 1), dtype=float).astype(np.float32)
 
+    def box_sum(image: Array, side: int) -> Array:
+        for axis, width in enumerate(grain, start=1):
+            image = separable_filter(image, np.ones(round(side * width)), [axis])
+        return image
+
     def box_mean(image: Array, side: int) -> Array:
-        count = separable_filter(usable.astype(np.float32), np.ones(side))
-        return separable_filter(image * usable, np.ones(side)) / np.maximum(count, 1)
+        count = box_sum(usable.astype(np.float32), side)
+        return box_sum(image * usable, side) / np.maximum(count, 1)
 
     band_pass = box_mean(logs, _FINE_SIDE) - box_mean(logs, _COARSE_SIDE)
     texture = box_mean(band_pass**2, _AVERAGING_SIDE)
     return usable & (texture <= np.median(texture[usable]))
 
 
+def pair_contrasts(
+    values: Array, usable: Array, axis: int, lag: int, enough: int | None = None
+) -> Array:
+    """Return the contrast of each pair of usable pixels that lie `lag` apart along an axis.
+
+    Of many more pairs than `enough`, only every so many are returned.
+    """
+    values, usable = np.moveaxis(values, axis, 0), np.moveaxis(usable, axis, 0)
+    both = usable[lag:] & usable[:-lag]
+    first, second = values[:-lag][both], values[lag:][both]
+    step = max(first.size // enough, 1) if enough else 1
+    ratio = second[::step].astype(float) / first[::step]
+    return (ratio - 1) ** 2 / (4 * ratio)
+
+
 def _variogram(values: Array, usable: Array, axis: int, quantile: float) -> _Variogram:
     """Measure a quantile of the contrast between pairs of usable pixels along one axis."""
-    values, usable = np.moveaxis(values, axis, 0), np.moveaxis(usable, axis, 0)
-
-    def at_lag(lag: int) -> float:
-        both = usable[lag:] & usable[:-lag]
-        if not both.any():
-            return np.nan
-        ratio = values[lag:][both].astype(float) / values[:-lag][both]
-        return np.quantile((ratio - 1) ** 2 / (4 * ratio), quantile)
-
-    pairs = int(np.count_nonzero(usable[5:] & usable[:-5]))
-    return _Variogram(at_lag(1), at_lag(2), at_lag(3), at_lag(5), pairs)
+    contrasts = [pair_contrasts(values, usable, axis, lag) for lag in (1, 2, 3, 5)]
+    lag_1, lag_2, lag_3, lag_5 = (np.quantile(c, quantile) if c.size else np.nan for c in contrasts)
+    return _Variogram(lag_1, lag_2, lag_3, lag_5, pairs=contrasts[-1].size)
 
 
 def _fit_variogram(variogram: _Variogram, stated_looks: float | None) -> _VariogramFit:
@@ -179,7 +200,7 @@ def _fit_variogram(variogram: _Variogram, stated_looks: float | None) -> _Variog
     concavity = (2 * lag_2 - lag_1 - lag_3) / lag_3
     is_correlated = concavity > max(_MIN_CONCAVITY, _CONCAVITY_SIGNIFICANCE / np.sqrt(pairs))
     if is_correlated and stated_looks is not None:
-        predicted = _contrast_from_looks(stated_looks, _QUANTILE)
+        predicted = contrast_from_looks(stated_looks, _QUANTILE)
         is_correlated = bool(lag_1 < _MAX_CORRELATED_CONTRAST * predicted)
     if not is_correlated:
         return _VariogramFit(sill=_uncorrelated_sill(variogram), correlation=0.0)
@@ -199,17 +220,20 @@ def _uncorrelated_sill(variogram: _Variogram) -> float:
     return variogram.lag_1 - increase / 2
 
 
-def _contrast_from_looks(looks: Array | float, quantile: float) -> Array:
-    """Return a quantile of the contrast v / (1 − v) of two independent pixels."""
+def contrast_from_looks(looks: Array | float, quantile: Array | float) -> Array:
+    """Return a quantile of the contrast v / (1 − v) of two independent pixels.
+
+    For several quantiles, return their mean.
+    """
     from scipy.special import betaincinv
 
-    v = betaincinv(0.5, looks, quantile)
-    return v / (1 - v)
+    v = betaincinv(0.5, np.expand_dims(looks, -1), quantile)
+    return np.mean(v / (1 - v), axis=-1)
 
 
-def _looks_from_contrast(contrast: float, quantile: float) -> float:
-    """Invert `_contrast_from_looks` by interpolation, and round to three significant digits."""
-    tabulated = _contrast_from_looks(_TABULATED_LOOKS, quantile)
+def looks_from_contrast(contrast: float, quantile: Array | float) -> float:
+    """Invert `contrast_from_looks` by interpolation, and round to three significant digits."""
+    tabulated = contrast_from_looks(_TABULATED_LOOKS, quantile)
     # The contrast falls as the looks grow, and `interp` needs increasing nodes.
     log_looks = np.interp(-np.log(contrast), -np.log(tabulated), np.log(_TABULATED_LOOKS))
     return float(f"{np.exp(log_looks):.3g}")

@@ -94,3 +94,12 @@ def triangular_window(image: Array, pixels: int) -> tuple[int, float]:
     dimensions = max(sum(n > 1 for n in image.shape[1:]), 1)
     side = 2 * int(min(pixels ** (1 / dimensions), _MAX_WINDOW_SIDE) / 2) + 1
     return side, (1.5 * side) ** dimensions
+
+
+def interpolate_bins(binned: Array, axis: int, factor: int, length: int) -> Array:
+    """Interpolate linearly between the centres of the bins, to `length` pixels along `axis`."""
+    position = np.clip((np.arange(length) + 0.5) / factor - 0.5, 0, binned.shape[axis] - 1)
+    index = position.astype(int)
+    fraction = (position - index).astype(binned.dtype).reshape(-1, *[1] * (binned.ndim - axis - 1))
+    before, after = binned.take(index, axis), binned.take(index + 1, axis, mode="clip")
+    return before * (1 - fraction) + after * fraction

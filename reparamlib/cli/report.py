@@ -26,6 +26,8 @@ def summary(settings: Settings) -> str:
     method = [record["reparameterization"], type(settings.image.first.regularizer).__name__]
     if record["refined"]:
         method.append("second stage")
+    if settings.binning:
+        method.append(f"bins of {'x'.join(map(str, settings.binning.factors))} pixels")
     if settings.movie:
         method.append("as a movie")
     return f"{' '.join(numbers)} ({', '.join(method)})"

@@ -136,14 +136,18 @@ def denoise_band(
 
 def as_settings_expect(stack: Stack, settings: Settings) -> Stack:
     """Separate the frames unless the settings are for a movie, and check the axes of space."""
+    second = settings.image.second
     if settings.movie and stack.is_movie:
-        model = settings.movie.model
+        expected = len(settings.movie.model.correlation)
     else:
-        stack, second = stack.as_separate_frames(), settings.image.second
-        if not (second and second.blend):  # The first stage works in any number of axes.
+        stack = stack.as_separate_frames()
+        if settings.binning:
+            expected = len(settings.binning.factors)
+        elif second and second.blend:
+            expected = len(second.model.correlation)
+        else:  # The first stage works in any number of axes.
             return stack
-        model = second.model
-    expected, found = len(model.correlation), len(stack.positions(SPACE))
+    found = len(stack.positions(SPACE))
     if expected != found:
         raise ValueError(
             f"This recipe is for {expected} axes of space, but y has {found}. "
@@ -185,10 +189,25 @@ def _denoise_window(stack: Stack, window: Window, settings: Settings, threads: i
     scene_level = policy.level * (units.scale or 1.0) if policy else 0.0
     observed = stack.read(window).observations(units.noise, scene_level)
     data = units.from_model_units(observed.data)
-    result = estimate(data, settings, stack.is_movie, threads)
+    denoise = _estimate_in_bins if settings.binning else estimate
+    result = denoise(data, settings, stack.is_movie, threads)
     image = observed.restore(units.to_model_units(result.image, data.shift))
     theta = result.theta.astype(observed.dtype, copy=False)
     return result._replace(image=stack.restore_axes(image), theta=stack.restore_axes(theta))
+
+
+def _estimate_in_bins(
+    data: Measurements, settings: Settings, is_movie: bool, threads: int
+) -> Estimate:
+    """Do as `estimate` on binned data, and enlarge both its picture and that of the first stage."""
+    binning, f, looks = settings.binning, settings.image.first.f, settings.units.noise.weight
+    assert binning is not None
+    binned = binning.reduce(data)
+    result = estimate(binned, settings, is_movie, threads)
+    with np.errstate(all="ignore"):  # θ is NaN in a channel without data.
+        image = binning.enlarge(result.image, binned.valid, data.values, looks)
+        first_stage = binning.enlarge(f(result.theta), binned.valid, data.values, looks)
+        return result._replace(image=image, theta=f.inverse(first_stage))
 
 
 def _as_float32(data: Measurements) -> Measurements:

@@ -1,5 +1,6 @@
 """`Recipe` and `Denoised`: the settings and the result, as users see them."""
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -19,7 +20,7 @@ from .first_stage import FirstStage
 from .overrides import overridden
 from .pipeline import Estimate, Progress, denoise_band
 from .settings import ImageSettings, Settings, Validation, round_up
-from .tiling import denoise_in_tiles
+from .tiling import denoise_in_tiles, margins_for_any_axis
 from .units import WorkingUnits
 
 
@@ -58,12 +59,13 @@ class Recipe:
     @property
     def alignment(self) -> int:
         """A tile's first pixel, halo included, must lie at a multiple of this along each axis."""
-        return max(settings.alignment for settings in band_settings(self))
+        return math.lcm(*(margins_for_any_axis(settings)[1] for settings in band_settings(self)))
 
     @property
     def halo(self) -> int:
         """The margin around a tile, in pixels, beyond which the scene no longer matters."""
-        return round_up(max(settings.halo for settings in band_settings(self)), self.alignment)
+        halo = max(margins_for_any_axis(settings)[0] for settings in band_settings(self))
+        return round_up(halo, self.alignment)
 
     def apply(
         self,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..reparameterizations import Reparameterization
+from .binning import Binning
 from .candidates import Candidate
 from .collaborative.block_filter import HALO, LARGE_BLOCKS
 from .collaborative.second_stage import SecondStage
@@ -84,6 +85,8 @@ class ImageSettings:
 class Settings:
     """How one band is denoised.
 
+    If there is a `binning`, the alignment and the halos count bins. `tiling` converts them.
+
     Attributes
     ----------
     units : WorkingUnits
@@ -103,6 +106,12 @@ class Settings:
     image: ImageSettings
     movie: MovieSettings | None = None
     validation: Validation | None = None
+
+    @property
+    def binning(self) -> Binning | None:
+        """The bins of coarse speckle. There are none if τ = 0 asks for the data themselves."""
+        changes_data = self.image.first.tau or self.image.second or self.movie
+        return self.units.binning if changes_data else None
 
     @property
     def alignment(self) -> int:

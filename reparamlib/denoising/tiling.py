@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from .._data.raw import result_type
-from .._data.stack import Stack
+from .._data.stack import SPACE, Stack
 from .._util.checks import ConvergenceWarning, as_floats
 from .._util.optional import require
+from .binning import ENLARGING_REACH
 from .pipeline import Estimate, as_settings_expect, denoise_band
 from .settings import Settings, round_up
 from .video.temporal_tiles import HOP, TILE_FRAMES, Span, crossfade, temporal_tiles
@@ -34,6 +35,9 @@ _SIDE_IN_HALOS = 18
 _MIN_MOVIE_SIDE_IN_HALOS = 4
 # The temporal tiles in a chunk of the result. Computed by itself, each chunk repeats one of them.
 _TEMPORAL_TILES_PER_CHUNK = 4
+# The widest halo for binned speckle, which bounds a tile's memory. In simulations the seams were
+# within 0.3% from 64 bins on.
+_MAX_HALO_IN_BINS = 126
 
 
 def denoise_in_tiles(stack: Stack, settings: Settings, side: int | None = None) -> Estimate:
@@ -70,6 +74,14 @@ def denoise_in_tiles(stack: Stack, settings: Settings, side: int | None = None) 
     )
 
 
+def margins_for_any_axis(settings: Settings) -> tuple[int, int]:
+    """Return a halo and an alignment, in pixels, that serve along every axis of space."""
+    if settings.binning is None:
+        return settings.halo, settings.alignment
+    factors = settings.binning.factors
+    return _halo_in_pixels(settings.halo, max(factors)), settings.alignment * math.lcm(*factors)
+
+
 def plan_tiles(stack: Stack, settings: Settings, side: int | None) -> list[list[Span]]:
     """Return the tiles along each axis. Channels stay together, and small frames are bundled."""
     space = stack.long_space_axes
@@ -77,6 +89,10 @@ def plan_tiles(stack: Stack, settings: Settings, side: int | None) -> list[list[
     alignments = dict.fromkeys(space, settings.alignment)
     if len(space) == 3:
         halos[space[0]], alignments[space[0]] = settings.depth_halo, 1
+    if settings.binning:
+        factors = dict(zip(stack.positions(SPACE), settings.binning.factors, strict=True))
+        halos = {axis: _halo_in_pixels(halos[axis], factors[axis]) for axis in space}
+        alignments = {axis: alignments[axis] * factors[axis] for axis in space}
 
     sides = list(stack.shape)
     if side is None:
@@ -95,6 +111,10 @@ def plan_tiles(stack: Stack, settings: Settings, side: int | None) -> list[list[
         else _spans(length, sides[axis], halos.get(axis, 0), alignments.get(axis, 1))
         for axis, (letter, length) in enumerate(zip(stack.axes, stack.shape, strict=True))
     ]
+
+
+def _halo_in_pixels(halo_in_bins: int, factor: int) -> int:
+    return (min(halo_in_bins, _MAX_HALO_IN_BINS) + ENLARGING_REACH) * factor
 
 
 def _default_sides(

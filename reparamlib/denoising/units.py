@@ -15,6 +15,7 @@ from .._data.read_noise import add_shift, shifted_noise
 from .._util.checks import Array
 from ..noise import NoiseModel
 from ..reparameterizations import Reparameterization
+from .binning import Binning
 
 
 @dataclass(frozen=True)
@@ -28,15 +29,19 @@ class WorkingUnits:
     scale : float or None
         One working unit, in model units. A recipe that was built by hand has none. It then works
         in model units, and takes the typical exposure from the data, as `solve` does.
+    binning : Binning or None
+        For speckle with a coarse grain, the bins that take the place of pixels. The pipeline
+        applies it, after the conversion.
     """
 
     noise: NoiseModel
     scale: float | None = None
+    binning: Binning | None = None
 
     @property
     def working_noise(self) -> NoiseModel:
         """The noise model of data in working units."""
-        return shifted_noise(self.noise)
+        return self.binning.binned_noise(self.noise) if self.binning else shifted_noise(self.noise)
 
     def from_model_units(self, data: Measurements) -> Measurements:
         """Return the measurements in working units."""

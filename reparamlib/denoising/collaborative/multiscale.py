@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._data.measurements import Measurements
 from ..._util.checks import Array
+from ..._util.filters import interpolate_bins
 from .model import SceneModel
 
 # Improves an estimate of x, given the model, the measurements and that estimate.
@@ -39,7 +40,7 @@ def correct_at_scale(
     vst = model.policy.vst(exposure)
     correction = vst(improve(binned_model, binned_data, binned_x)) - vst(binned_x)
     for axis in axes:
-        correction = _interpolate(correction, axis, factor, x.shape[axis])
+        correction = interpolate_bins(correction, axis, factor, x.shape[axis])
     return vst.inverse(vst(x) + correction)
 
 
@@ -63,12 +64,3 @@ def _bin_pixels(image: Array, axes: Iterable[int], factor: int) -> Array:
         means = np.mean([lines[first::factor] for first in range(factor)], axis=0)
         image = np.moveaxis(means, 0, axis)
     return image
-
-
-def _interpolate(binned: Array, axis: int, factor: int, length: int) -> Array:
-    """Interpolate linearly between the centres of the bins, to `length` pixels along `axis`."""
-    position = np.clip((np.arange(length) + 0.5) / factor - 0.5, 0, binned.shape[axis] - 1)
-    index = position.astype(int)
-    fraction = (position - index).astype(binned.dtype).reshape(-1, *[1] * (binned.ndim - axis - 1))
-    before, after = binned.take(index, axis), binned.take(index + 1, axis, mode="clip")
-    return before * (1 - fraction) + after * fraction

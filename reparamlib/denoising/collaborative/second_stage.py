@@ -26,12 +26,15 @@ class SecondStage:
         The factor on the noise variance in the Wiener gains.
     flux_correction : float
         The factor that makes up for the flux that smoothing loses over the whole scene.
+    always_restores_peaks : bool
+        Whether bright peaks get their measured value back even if there is no blend.
     """
 
     model: SceneModel
     blend: Blend[ImageInputs] | None = None
     variance_inflation: float = VARIANCE_INFLATIONS[0]
     flux_correction: float = 1.0
+    always_restores_peaks: bool = False
 
 
 def run_second_stage(
@@ -40,6 +43,8 @@ def run_second_stage(
     """Return the refined estimate of x, given the first stage's."""
     model, policy = stage.model, stage.model.policy
     if stage.blend is None:
+        if stage.always_restores_peaks:
+            first_stage = policy.restore_peaks(data, first_stage)
         return restore_point_sources(model, data, first_stage)
     without_spikes = policy.remove_spikes(data, first_stage)
     inputs = ImageInputs(model, data, without_spikes, stage.variance_inflation, threads)

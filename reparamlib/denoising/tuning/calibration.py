@@ -1,12 +1,18 @@
 """Check a noise model against a sample, or measure its parameters, by way of `_calibration`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._calibration.camera import RELIABLE_GAIN_UNCERTAINTY, estimate_camera, fit_camera
-from ..._calibration.looks import estimate_or_check_looks, looks_from_tail, measure_speckle
+from ..._calibration.looks import (
+    estimate_or_check_looks,
+    looks_from_tail,
+    measure_speckle,
+    with_looks,
+)
 from ..._calibration.model_checks import check_bernoulli_model, check_poisson_model
 from ..._calibration.mosaic import warn_of_mosaic
 from ..._calibration.photon_transfer import lattice_spacing, measure_photon_transfer
@@ -15,7 +21,9 @@ from ..._data.stack import Stack
 from ..._util.checks import Array
 from ..._util.messages import IMAGE_NAME, format_message
 from ...noise import Bernoulli, NoiseModel, Poisson, Speckle
+from ..binning import Binning
 from ..policies.speckle import LONG_TAIL_BELOW
+from .coarse_speckle import find_grain
 from .sample import Sample, draw_frame_pairs
 
 # A model that refuses no value, for data whose camera is not yet known.
@@ -26,10 +34,23 @@ _CAMERA_SAMPLE_PIXELS = 2**20
 
 
 class CheckedNoise(NamedTuple):
-    """A complete noise model, and the noise's correlation between neighbours along each axis."""
+    """A complete noise model, and the noise's correlation between neighbours along each axis.
+
+    With a `binning`, the noise is still that of a pixel, but the correlation is that of the bins.
+    """
 
     noise: NoiseModel
     correlation: tuple[float, ...]
+    binning: Binning | None = None
+
+
+def check_coarse_speckle(stacks: Sequence[Stack], sample: Sample) -> CheckedNoise | None:
+    """Do as `check_noise_model` for speckle with a coarse grain. Return None for any other data."""
+    noise = sample.noise
+    if not isinstance(noise, Speckle) or not (grain := find_grain(stacks, sample, noise.looks)):
+        return None
+    binning = Binning.for_grain(grain)
+    return CheckedNoise(with_looks(noise, grain.looks), binning.correlation, binning)
 
 
 def check_noise_model(sample: Sample) -> CheckedNoise:
@@ -57,7 +78,8 @@ def measure_noise_model(stack: Stack, noise: NoiseModel) -> NoiseModel:
         measured = estimate_camera(noise, sample.stored, sample.scored, sample.paired)
     else:
         sample = draw_frame_pairs([stack], noise, validate=True)
-        looks, _ = measure_speckle(*_speckle_values(sample), None)
+        grain = find_grain([stack], sample, None)
+        looks = (grain or measure_speckle(*_speckle_values(sample), None)).looks
         assert isinstance(sample.noise, Speckle)  # It has the scale that complex data imply.
         measured = replace(sample.noise, looks=looks) if looks else None
     if measured is None:

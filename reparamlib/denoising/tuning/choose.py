@@ -16,7 +16,8 @@ from ..collaborative.model import SceneModel
 from ..policies import Policy, policy_type
 from ..settings import ImageSettings, Settings, Validation
 from ..units import WorkingUnits
-from .calibration import check_noise_model, longer_tailed_model
+from .calibration import check_coarse_speckle, check_noise_model, longer_tailed_model
+from .coarse_speckle import binned_stack, restoring_peaks, speckle_persists
 from .holdout import Fold, halve_lone_fold, split, split_pixels
 from .joint import tune_movie, tune_slice_weight
 from .options import Options
@@ -60,8 +61,14 @@ def choose_settings(
     # 2. Check the noise model, and measure the looks and the correlation.
     is_movie = stacks[0].is_movie
     pairs = draw_frame_pairs(stacks, noise) if is_movie else sample
-    noise, correlation = check_noise_model(pairs.converted(WorkingUnits(noise, scale).rescaled))
-    units = WorkingUnits(noise, scale)
+    pairs = pairs.converted(WorkingUnits(noise, scale).rescaled)
+    noise, correlation, binning = check_coarse_speckle(stacks, pairs) or check_noise_model(pairs)
+    units = WorkingUnits(noise, scale, binning)
+    if binning:  # All further steps see only the bins.
+        stacks = [binned_stack(stack, noise, binning) for stack in stacks]
+        frames, noise = [stack.as_separate_frames() for stack in stacks], units.working_noise
+        sample = draw_sample(frames, noise)
+        is_movie = is_movie and not speckle_persists(pairs, units.noise)
 
     # 3. Tune both stages for a single frame.
     if options.k is not None:
@@ -75,6 +82,8 @@ def choose_settings(
         planes = draw_sample([stack.split_along(space[0]) for stack in frames], noise)
         slices = _tune_image(_in_working_units(planes, units), correlation[1:], options).settings
         image = tune_slice_weight(tuned.policy, image, slices, tuned.folds[0], threads)
+    if binning:
+        image = restoring_peaks(image)
 
     # 5. For a movie, tune the joint denoising of its frames.
     movie = None

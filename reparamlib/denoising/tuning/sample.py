@@ -18,6 +18,9 @@ from ..video.temporal_tiles import TILE_FRAMES
 SAMPLE_PIXELS = 2**17
 # The preferred shape of a patch, by the number of axes of space. Each is many blocks wide.
 _PATCH_SHAPES = {1: (2**14,), 2: (128, 128), 3: (16, 48, 48)}
+# The size of a sample of wide patches, and their greatest side. Each is many coarse grains wide.
+_WIDE_SAMPLE_PIXELS = 2**19
+_WIDE_PATCH_SIDES = {1: 2**16, 2: 360, 3: 80}
 # The number of patches that are read for each one that is kept.
 _OVERSAMPLING = 8
 # The pixels on each side of a join between two patches that feel the false edge.
@@ -126,6 +129,29 @@ def draw_frame_pairs(
         for array in (pairs.values, pairs.weights, pairs.scored, pairs.stored)
     )
     return Sample(values, weights, scored, pairs.noise, stored, paired=True)
+
+
+def draw_wide_patches(stacks: Sequence[Stack], noise: NoiseModel) -> Sample:
+    """Read patches in which to compare distant pixels. They are joined as channels, without seams.
+
+    The stacks must be single frames, whose units have been validated.
+    """
+    space = np.min([stack.lengths(SPACE) for stack in stacks], axis=0).tolist()
+    shape = tuple(n // math.ceil(n / _WIDE_PATCH_SIDES[len(space)]) for n in space)
+    patches, valid_pixels = [], 0
+    for window in _shuffled_windows(stacks, shape):
+        patch = _as_patch(window, noise)
+        if patch.valid.any():
+            patches.append(patch)
+            valid_pixels += int(np.count_nonzero(patch.valid))
+            pixels = len(patches) * patch.valid.size
+            if max(valid_pixels, pixels / _OVERSAMPLING) >= _WIDE_SAMPLE_PIXELS:
+                break
+    patches = patches or [patch]
+    values = np.concatenate([patch.values for patch in patches])
+    valid = np.concatenate([patch.valid for patch in patches])
+    stored = np.concatenate([patch.stored for patch in patches])
+    return Sample(values, valid, valid, patch.noise, stored)
 
 
 def _patch_shape(stacks: Sequence[Stack], pixels: int, frames: int) -> tuple[int, ...]:
