@@ -20,6 +20,8 @@ import reparamlib as rl
 from reparamlib._calibration import looks, photon_transfer
 from reparamlib.denoising.collaborative import block_filter, point_sources
 from reparamlib.denoising.collaborative.candidates import CANDIDATES, Binned
+from reparamlib.denoising.collaborative.periodic import candidates as periodic
+from reparamlib.denoising.collaborative.periodic import fourier_filter
 from reparamlib.denoising.policies import Policy, poisson, speckle
 from reparamlib.denoising.tuning import blend_weights, choose, holdout, search, second_stage
 from reparamlib.noise.speckle import _Logarithm
@@ -28,6 +30,7 @@ from reparamlib.noise.vst import VST, CountVST
 from .comparison import checks, table
 from .comparison.cases import Case
 from .instruments import detectors, stars
+from .periodic import scenes as crystals
 
 OPTIONS = {"Colour": {"channel_axis": -1}, "First stage alone": {"refine": False}}
 RUN_SEARCH = search.FirstStageSearch.run
@@ -51,6 +54,16 @@ STEPS: dict[str, list[tuple[Any, str, Any]]] = {
     "Binned copies": [
         (second_stage, "CANDIDATES", [c for c in CANDIDATES if not isinstance(c, Binned)])
     ],
+    "Fourier windows": [(second_stage, "PERIODIC_CANDIDATES", ())],
+    "Fourier windows: 32 pixels": [
+        (second_stage, "PERIODIC_CANDIDATES", (periodic.SMALL, periodic.LARGE, periodic.LARGEST))
+    ],
+    "Fourier windows: 256 pixels": [
+        (second_stage, "PERIODIC_CANDIDATES", (periodic.SMALL, periodic.LARGE, periodic.SMALLEST))
+    ],
+    "Fourier windows: extending the pattern": [(fourier_filter, "_EXTRAPOLATION_GAIN", 0)],
+    "Fourier windows: sparing defects": [(periodic, "defects", lambda *_: np.float32(0))],
+    "Fourier windows: sparing the vacuum": [(periodic, "absent_pattern", lambda *_: np.float32(0))],
     "The first stage in the pilot": [(block_filter, "_FIRST_STAGE_IN_PILOT", 0)],
     "Choosing the Wiener variance inflation": [
         (second_stage, "VARIANCE_INFLATIONS", block_filter.VARIANCE_INFLATIONS[:1])
@@ -103,6 +116,13 @@ def rows() -> dict[str, list[Case]]:
     ships, hot = x + 100 * points, x + 6 * points
     colour, sky = data.astronaut()[:256, 100:356] / 30 + 0.1, stars.star_field(200)[0]
     scanned = detectors.slow_photomultiplier(5 * x, rng)
+    repeating = {
+        "Crystal": 0.5 * crystals.crystal(),
+        "Particle in a vacuum": crystals.particle()[0],
+        "Curved stripes": crystals.curved_stripes(),
+    }
+    for title, truth in repeating.items():
+        found[title] = [Case(rl.Poisson().sample(truth, rng=0), rl.Poisson(), truth)]
     return found | {
         "Colour": [Case(rng.poisson(colour), rl.Poisson(), colour)],
         "First stage alone": found["Ten images, Poisson mean 5"],

@@ -15,6 +15,7 @@ from reparamlib._data.stack import Stack
 from reparamlib.denoising.candidates import Blend, Candidate
 from reparamlib.denoising.collaborative import candidates as for_images
 from reparamlib.denoising.collaborative.model import SceneModel
+from reparamlib.denoising.collaborative.periodic.candidates import PERIODIC_CANDIDATES
 from reparamlib.denoising.pipeline import Estimator, denoise_band
 from reparamlib.denoising.recipe import band_settings
 from reparamlib.denoising.tiling import denoise_in_tiles
@@ -28,6 +29,7 @@ NOISES = [POISSON, rl.Bernoulli(), rl.Speckle(2)]
 SHAPES = [(1, 40), (1, 1, 5), (2, 19, 23), (1, 3, 9, 18)]  # (channel, *space)
 STRIP = data.camera()[150:182] / 260 + 0.01
 SEAM_BOUND = 0.003
+FOR_IMAGES = for_images.CANDIDATES + PERIODIC_CANDIDATES
 
 
 def settings_for(y, noise, **options):
@@ -76,7 +78,7 @@ def strip():
     return y, settings_for(y[:, 100:300], POISSON)
 
 
-@pytest.mark.parametrize("candidate", for_images.CANDIDATES + for_movies.CANDIDATES, ids=repr)
+@pytest.mark.parametrize("candidate", FOR_IMAGES + for_movies.CANDIDATES, ids=repr)
 def test_a_candidate_is_plain_data(candidate):
     assert {pickle.loads(pickle.dumps(candidate))} == {candidate}
     assert candidate.alignment.bit_count() == 1, "The alignment must be a power of two."
@@ -88,7 +90,7 @@ def test_a_candidate_is_plain_data(candidate):
 def test_each_candidate_for_images_gives_a_possible_image(noise, shape, masked):
     x, measurements, model, _ = read_only_problem(noise, shape, len(shape) - 1, masked)
     inputs = for_images.ImageInputs(model, measurements, x, variance_inflation=1.0, threads=1)
-    for candidate in for_images.CANDIDATES:
+    for candidate in FOR_IMAGES:
         assert_is_possible(candidate.estimate(inputs), x, noise)
 
 
@@ -108,7 +110,7 @@ def test_each_candidate_for_movies_gives_a_possible_movie(noise, shape, masked):
             assert_is_possible(candidate.estimate(inputs), x, noise)
 
 
-@pytest.mark.parametrize("candidate", for_images.CANDIDATES, ids=repr)
+@pytest.mark.parametrize("candidate", FOR_IMAGES, ids=repr)
 def test_a_candidate_for_images_leaves_no_seam(strip, candidate):
     y, settings = strip
     assert tiled_distance(y, with_only(candidate, settings)) < SEAM_BOUND

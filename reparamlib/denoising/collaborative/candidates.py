@@ -33,6 +33,8 @@ class ImageInputs:
         The most threads to use.
     known_wiener_estimates : WienerEstimates or None
         The result of `wiener_estimates`, once it has been computed.
+    known_fourier_estimates : dict
+        The results of `FourierWindows` so far, by the side of the windows that it used.
     """
 
     model: SceneModel
@@ -41,6 +43,7 @@ class ImageInputs:
     variance_inflation: float
     threads: int
     known_wiener_estimates: WienerEstimates | None = field(default=None, repr=False)
+    known_fourier_estimates: dict[int, Array] = field(default_factory=dict, repr=False)
 
     def wiener_estimates(self) -> WienerEstimates:
         """Return the results of the block filter at full resolution, which are computed once."""
@@ -48,6 +51,10 @@ class ImageInputs:
             block_filter = BlockFilter(self.model, self.data, self.first_stage, self.threads)
             self.known_wiener_estimates = block_filter.wiener(self.variance_inflation)
         return self.known_wiener_estimates
+
+    def starting_from(self, x: Array) -> "ImageInputs":
+        """Return the inputs of a later step, for which x takes the place of the first stage."""
+        return ImageInputs(self.model, self.data, x, self.variance_inflation, self.threads)
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,11 @@ class SceneModel:
         long_axes = [(axis, rho) for axis, rho in last_first if shape[axis] > 1]
         return dict(reversed(long_axes[:2]))
 
+    def basis_for(self, channel_count: int) -> Array | None:
+        """Return `channel_basis` if it fits. A recipe for colour may be applied to one channel."""
+        basis = self.channel_basis
+        return np.array(basis, np.float32) if basis and len(basis) == channel_count else None
+
 
 def principal_axes(policy: Policy, estimates: list[Array]) -> ChannelBasis | None:
     """Return the principal components of the channels' edges, the strongest first.

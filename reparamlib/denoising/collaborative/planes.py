@@ -35,9 +35,7 @@ class PlaneLayout:
         self._shape, self._stack_shape = shape, (plane_count, height, width)
         self.padded_shape = plane_count, max(height, _MIN_SIDE), max(width, _MIN_SIDE)
         self._correlation = rho_down, rho_across
-        # A recipe for colour images may also be applied to a single channel.
-        basis = model.channel_basis
-        self._basis = np.array(basis, np.float32) if basis and len(basis) == shape[0] else None
+        self._basis = model.basis_for(shape[0])
 
     def guide(self, image: Array) -> Array:
         """Return the planes on which to match blocks: the mean of the channels."""
@@ -48,15 +46,15 @@ class PlaneLayout:
     ) -> Array:
         """Apply `Groups.filter` to each channel, in the basis that decorrelates the channels."""
         if self._basis is not None:
-            noisy = _mix_channels(self._basis, noisy)
-            variance = _mix_channels(self._basis**2, variance)
-            pilot = None if pilot is None else _mix_channels(self._basis, pilot)
+            noisy = mix_channels(self._basis, noisy)
+            variance = mix_channels(self._basis**2, variance)
+            pilot = None if pilot is None else mix_channels(self._basis, pilot)
         pilots = [None] * len(noisy) if pilot is None else self._to_planes(pilot)
         channels = zip(self._to_planes(noisy), self._to_planes(variance), pilots, strict=True)
         filtered = np.stack([groups.filter(z, v, self._correlation, p) for z, v, p in channels])
         _, height, width = self._stack_shape
         image = filtered[..., :height, :width].reshape(self._shape)
-        return image if self._basis is None else _mix_channels(self._basis.T, image)
+        return image if self._basis is None else mix_channels(self._basis.T, image)
 
     def _to_planes(self, image: Array) -> Array:
         planes = image.reshape(-1, *self._stack_shape)
@@ -66,5 +64,6 @@ class PlaneLayout:
         return np.pad(planes, [(0, 0), *((0, count) for count in missing)], "symmetric")
 
 
-def _mix_channels(matrix: Array, image: Array) -> Array:
+def mix_channels(matrix: Array, image: Array) -> Array:
+    """Multiply the vector of channels at each pixel by `matrix`."""
     return np.einsum("ij,j...->i...", matrix, image)

@@ -37,7 +37,7 @@ def restore_point_sources(model: SceneModel, data: Measurements, x: Array) -> Ar
     """Restore the spots that stand clear of their surroundings, and that x has weakened."""
     axes = model.plane_axes(x.shape)
     for width in _SOURCE_WIDTHS if axes else ():
-        spots = _MatchedFilter(model, data, width)
+        spots = MatchedFilter(model, data, width)
         background = _ring_maximum(x, axes, _RING_RADIUS * width)
         confidence = linear_ramp(spots.significance_over(background), _SOURCE_SIGNIFICANCE)
         if confidence.any():
@@ -56,7 +56,7 @@ def restore_events(
     """
     axes, membership = model.plane_axes(x.shape), np.zeros_like(x)
     for width in _EVENT_WIDTHS if axes else ():
-        spots = _MatchedFilter(model, data, width)
+        spots = MatchedFilter(model, data, width)
         change_around = _ring_maximum(x - reference, axes, _RING_RADIUS * width)
         background = np.clip(change_around + spots.apply(reference), *model.policy.noise.domain)
         confidence = linear_ramp(spots.significance_over(background), _EVENT_SIGNIFICANCE)
@@ -66,13 +66,13 @@ def restore_events(
     return x, membership
 
 
-class _MatchedFilter:
+class MatchedFilter:
     """A Gaussian filter G of one width, which takes weighted means: G ∗ (w y) / G ∗ w.
 
     Along each axis it averages 2√π · width pixels, of which one in 1 + 2ρ is independent.
     """
 
-    def __init__(self, model: SceneModel, data: Measurements, width: int) -> None:
+    def __init__(self, model: SceneModel, data: Measurements, width: float) -> None:
         self._width, self._axes = width, model.plane_axes(data.values.shape)
         self._domain = model.policy.noise.domain
         self._weights = np.asarray(data.weights_or_one, np.float32)
@@ -97,7 +97,7 @@ class _MatchedFilter:
         """Add the filtered residual to x around the detections. Also return their footprint."""
         from scipy.ndimage import maximum_filter
 
-        side = _RING_RADIUS * self._width + 1
+        side = round(_RING_RADIUS * self._width) + 1
         footprint = self._blur(maximum_filter(confidence, side, axes=list(self._axes)))
         low, high = (
             _MAX_MOVE_TO_EDGE * edge + (1 - _MAX_MOVE_TO_EDGE) * x for edge in self._domain

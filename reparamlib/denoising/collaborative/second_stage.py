@@ -8,6 +8,7 @@ from ..candidates import Blend
 from .block_filter import VARIANCE_INFLATIONS
 from .candidates import ImageInputs
 from .model import SceneModel
+from .periodic.candidates import BlendThenWindows
 from .point_sources import restore_point_sources
 
 
@@ -49,9 +50,7 @@ def run_second_stage(
     without_spikes = policy.remove_spikes(data, first_stage)
     inputs = ImageInputs(model, data, without_spikes, stage.variance_inflation, threads)
     blended = policy.restore_peaks(data, stage.blend.estimate(inputs, threads))
-    return stage.flux_correction * restore_local_flux(model, data, blended)
-
-
-def restore_local_flux(model: SceneModel, data: Measurements, x: Array) -> Array:
-    """Give back the flux that smoothing took from point sources, and from wider areas."""
-    return model.policy.correct_local_bias(data, restore_point_sources(model, data, x))
+    x = restore_point_sources(model, data, blended)
+    if isinstance(stage.blend, BlendThenWindows):
+        x = stage.blend.windows.estimate(inputs.starting_from(x), threads)
+    return stage.flux_correction * policy.correct_local_bias(data, x)

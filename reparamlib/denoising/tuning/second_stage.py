@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.measurements import Measurements
 from ..._util.checks import Array
 from ..._util.threads import parallel_map
 from ..candidates import Blend, Candidate
 from ..collaborative.block_filter import VARIANCE_INFLATIONS, BlockFilter
-from ..collaborative.candidates import CANDIDATES, ImageInputs
+from ..collaborative.candidates import CANDIDATES, ImageInputs, Unfiltered
 from ..collaborative.model import SceneModel, principal_axes
-from ..collaborative.second_stage import SecondStage, restore_local_flux
+from ..collaborative.periodic.candidates import PERIODIC_CANDIDATES, BlendThenWindows
+from ..collaborative.point_sources import restore_point_sources
+from ..collaborative.second_stage import SecondStage
 from ..policies import Policy
 from .blend_weights import FITTED_BLEND_LEAD, fit_blend_weights, is_better
 from .holdout import Fold
@@ -20,6 +23,8 @@ from .holdout import Fold
 # The lead, in standard errors, that a greater variance inflation needs. A judgement: photographs
 # have more to lose by it than to gain.
 _INFLATION_LEAD = 1.0
+# The same for Fourier windows. A judgement: they cost time, and widen the halo of a tile.
+_PERIODIC_LEAD = 2.0
 
 PerFold = list[Array]  # an estimate of x from each fold
 
@@ -59,23 +64,17 @@ def tune_second_stage(
     inputs = _tune_variance_inflation(validation, model, first_stages)
     stage = SecondStage(model, variance_inflation=inputs[0].variance_inflation)
 
-    estimates = _try_candidates(validation, inputs)
-    weights = fit_blend_weights(
-        policy,
-        np.array([validation.scored_values(each) for each in estimates.values()], float),
-        np.concatenate([fold.held_out for fold in folds]).astype(float),
-        np.concatenate([fold.held_out_weights for fold in folds]),
-    ).tolist()
-    terms = [(candidate, w) for candidate, w in zip(estimates, weights, strict=True) if w]
-    blended: list[Any] = [
-        sum(weight * estimates[candidate][index] for candidate, weight in terms)
-        for index in range(len(folds))
-    ]
+    estimates = _try_candidates(validation, CANDIDATES, inputs, policy.restore_peaks)
+    blend, blended = _fit_blend(validation, estimates)
+    restored = validation.map(lambda fold, x: restore_point_sources(model, fold.train, x), blended)
+    if periodic := _tune_fourier_windows(validation, inputs, restored):
+        windows, restored = periodic
+        blend, blended = BlendThenWindows(blend.terms, windows), restored
+
     losses, first_stage_losses = validation.losses(blended), validation.losses(first_stages)
     if not is_better(losses, first_stage_losses, FITTED_BLEND_LEAD):
         return stage
-    flux_correction = _flux_correction(validation, model, blended)
-    return replace(stage, blend=Blend(tuple(terms)), flux_correction=flux_correction)
+    return replace(stage, blend=blend, flux_correction=_flux_correction(validation, restored))
 
 
 def _tune_variance_inflation(
@@ -105,32 +104,67 @@ def _tune_variance_inflation(
 
 
 def _try_candidates(
-    validation: _CrossValidation, inputs: list[ImageInputs]
+    validation: _CrossValidation,
+    candidates: Sequence[Candidate[ImageInputs]],
+    inputs: list[ImageInputs],
+    finish: Callable[[Measurements, Array], Array] = lambda data, x: x,
 ) -> dict[Candidate[ImageInputs], PerFold]:
-    """Compute each candidate that is worth trying, and restore its peaks as in the blend."""
+    """Compute each candidate that is worth trying, and `finish` it as the blend will be."""
 
     def estimate(candidate: Candidate[ImageInputs]) -> PerFold:
         def on_fold(fold: Fold, own_inputs: ImageInputs) -> Array:
-            return validation.policy.restore_peaks(fold.train, candidate.estimate(own_inputs))
+            return finish(fold.train, candidate.estimate(own_inputs))
 
         return validation.map(on_fold, inputs)
 
     estimates: dict[Candidate[ImageInputs], PerFold] = {}
     mean_losses: dict[Candidate[Any], float] = {}
-    for candidate in CANDIDATES:
+    for candidate in candidates:
         if any(candidate.is_worth_trying(own_inputs, mean_losses) for own_inputs in inputs):
             estimates[candidate] = estimate(candidate)
             mean_losses[candidate] = validation.losses(estimates[candidate]).mean()
     return estimates
 
 
-def _flux_correction(validation: _CrossValidation, model: SceneModel, blended: PerFold) -> float:
+def _fit_blend(
+    validation: _CrossValidation, estimates: dict[Candidate[ImageInputs], PerFold]
+) -> tuple[Blend[ImageInputs], PerFold]:
+    """Return the blend that best predicts the held-out data, and its estimates."""
+    folds = validation.folds
+    weights = fit_blend_weights(
+        validation.policy,
+        np.array([validation.scored_values(each) for each in estimates.values()], float),
+        np.concatenate([fold.held_out for fold in folds]).astype(float),
+        np.concatenate([fold.held_out_weights for fold in folds]),
+    ).tolist()
+    terms = [(candidate, w) for candidate, w in zip(estimates, weights, strict=True) if w]
+    blended: list[Any] = [
+        sum(weight * estimates[candidate][index] for candidate, weight in terms)
+        for index in range(len(folds))
+    ]
+    return Blend(tuple(terms)), blended
+
+
+def _tune_fourier_windows(
+    validation: _CrossValidation, inputs: list[ImageInputs], earlier: PerFold
+) -> tuple[Blend[ImageInputs], PerFold] | None:
+    """Return a blend of Fourier windows and its estimates, if they beat the `earlier` ones."""
+    inputs = [own_inputs.starting_from(x) for own_inputs, x in zip(inputs, earlier, strict=True)]
+    estimates = _try_candidates(validation, PERIODIC_CANDIDATES, inputs)
+    if not estimates:
+        return None
+    blend, blended = _fit_blend(validation, {Unfiltered(): earlier, **estimates})
+    helps = is_better(validation.losses(blended), validation.losses(earlier), _PERIODIC_LEAD)
+    return (blend, blended) if helps else None
+
+
+def _flux_correction(validation: _CrossValidation, estimates: PerFold) -> float:
     """Return Σ w y / Σ w x̂ over the training data, within the limits of the policy."""
 
     def fluxes(fold: Fold, x: Array) -> list[float]:
-        images = fold.train.values, restore_local_flux(model, fold.train, x)
+        images = fold.train.values, validation.policy.correct_local_bias(fold.train, x)
         return [np.sum(image * fold.train.weights_or_one, dtype=float) for image in images]
 
-    measured, estimated = np.sum(validation.map(fluxes, blended), axis=0)
+    measured, estimated = np.sum(validation.map(fluxes, estimates), axis=0)
     ratio = measured / estimated if min(measured, estimated) > 0 else 1.0
-    return float(np.clip(ratio, *model.policy.flux_correction_limits))
+    return float(np.clip(ratio, *validation.policy.flux_correction_limits))

@@ -1,0 +1,1 @@
+"""Benchmarks on crystals and stripes."""
