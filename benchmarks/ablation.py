@@ -46,7 +46,8 @@ def _search_with_fixed_k(self: search.FirstStageSearch, start: search.Trial, tun
 
 
 # Each step is switched off by replacing attributes: (module or class, name, replacement).
-STEPS: dict[str, list[tuple[Any, str, Any]]] = {
+Steps = dict[str, list[tuple[Any, str, Any]]]
+STEPS: Steps = {
     "Choosing k": [(search.FirstStageSearch, "run", _search_with_fixed_k)],
     "Trying Huber": [(search, "_DELTAS", (0.0,) * 5)],
     "Several splits of a small image": [(holdout, "_fold_count", lambda _: 1)],
@@ -97,10 +98,10 @@ STEPS: dict[str, list[tuple[Any, str, Any]]] = {
 
 
 @contextmanager
-def switched_off(step: str | None) -> Iterator[None]:
-    """Make `denoise` leave out one of the `STEPS`, or none."""
+def switched_off(step: str | None, steps: Steps = STEPS) -> Iterator[None]:
+    """Make `denoise` leave out one of the `steps`, or none."""
     with ExitStack() as stack:
-        for owner, name, replacement in STEPS[step] if step else ():
+        for owner, name, replacement in steps[step] if step else ():
             stack.enter_context(mock.patch.object(owner, name, replacement))
         yield
 

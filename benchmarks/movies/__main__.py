@@ -5,13 +5,15 @@ from importlib.util import find_spec
 
 from tools.manual import recorded
 
-from . import cost, events, table
+from . import ablation, cost, events, particles, table
 
 TASKS = {
     "table": lambda: table.write_table(options.rivals),
     "awkward": table.print_awkward,
     "volumes": table.print_volumes,
     "events": events.print_table,
+    "particles": particles.print_table,
+    "ablation": ablation.print_table,
     "time": cost.print_time,
     "memory": cost.print_memory,
 }

@@ -8,9 +8,10 @@ from scipy import ndimage, spatial
 from skimage import data
 
 import reparamlib as rl
-from reparamlib.files.samples import paper_image, sample_path
+from reparamlib.files.samples import fetch, paper_image, sample_path
 
 from ..comparison.cases import Case
+from ..measurements.scenes import active_cells
 
 FRAMES, SIDE = 32, 128
 
@@ -61,7 +62,7 @@ def _dates(photo: np.ndarray) -> Dates:
 
 
 def usual() -> dict[str, Case]:
-    """Return the rows of the comparison."""
+    """Return the rows of the comparison in which the scene stands still or drifts."""
     boat, rng = paper_image("boat"), np.random.default_rng(0)
     still = _filmed(boat) / _filmed(boat).mean()
     age = np.arange(FRAMES) - rng.integers(2, FRAMES - 4, (20, 1))
@@ -80,8 +81,32 @@ def usual() -> dict[str, Case]:
     }
 
 
+def _deforming(photo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return views through a smooth velocity field of one pixel a frame, rms."""
+    velocity = ndimage.gaussian_filter(rng.normal(size=(2, SIDE, SIDE)), (0, 20, 20), mode="wrap")
+    velocity /= np.sqrt(2 * np.mean(velocity**2))
+    grid = np.indices((SIDE, SIDE)) + 200
+    views = [ndimage.map_coordinates(1.0 * photo, grid + t * velocity) for t in range(-8, 8)]
+    return np.clip(views, 1, None)
+
+
+def moving() -> dict[str, Case]:
+    """Return the rows of the comparison in which the contents move or change by themselves."""
+    boat, rng = paper_image("boat"), np.random.default_rng(0)
+    walks = rng.uniform(0, SIDE, (30, 1, 2)) + rng.normal(0, 2, (30, 16, 2)).cumsum(axis=1)
+    nuclei = tifffile.imread(fetch("movies/migrating_nuclei_48frames.tif"))[:16, :SIDE, :SIDE]
+    cells = active_cells(photons=2, rise=2, decay=6)
+    return {
+        "Rotating": _counts(_filmed(boat, turn=2)[:16], 3),
+        "Deforming": _counts(_deforming(boat, rng), 3),
+        "Particles": _counts(1 + _spots(walks, np.full((30, 16), 8), 1.5), 3),
+        "Migrating nuclei": _counts(nuclei + 500.0, 2),
+        "Active cells": _counts(cells.rest + cells.change, 1.2),
+    }
+
+
 def awkward() -> dict[str, np.ndarray]:
-    """Return scenes in which a still is little help, or misleads. Their mean is about one."""
+    """Return scenes with a mean of one, in which a reference frame is little help, or misleads."""
     rng, photo = np.random.default_rng(0), data.camera() + 10.0
     still, other = _filmed(photo), _filmed(data.astronaut()[..., 1] + 10.0)
     corners = rng.integers(0, 512 - SIDE, (FRAMES, 2))

@@ -27,8 +27,11 @@ def _write_movie(path: Path, frames: int) -> None:
 def print_time() -> None:
     """Print the best of two times in each way, choosing included."""
     ratios = []
-    hard = {name: cases.under_each_noise(x)["3 photons"] for name, x in cases.awkward().items()}
-    for title, case in (cases.usual() | hard).items():
+    hard = {
+        f"{name} (awkward)": cases.under_each_noise(x)["3 photons"]
+        for name, x in cases.awkward().items()
+    }
+    for title, case in (cases.usual() | cases.moving() | hard).items():
         seconds = np.empty((2, 2))
         for run, way in np.ndindex(seconds.shape):
             start = time.perf_counter()

@@ -2,6 +2,8 @@
 
 import csv
 import itertools
+import warnings
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -17,8 +19,13 @@ MOVIES = TABLE.with_name("movies.csv")
 
 
 def as_a_movie(case: Case) -> np.ndarray:
-    """Let the frames share their light."""
+    """Denoise the frames jointly."""
     return rl.denoise(case.y, case.noise, time_axis=0).image
+
+
+def as_a_volume(case: Case) -> np.ndarray:
+    """Take time for a third axis of space."""
+    return rl.denoise(case.y, case.noise).image
 
 
 def one_by_one(case: Case) -> np.ndarray:
@@ -52,12 +59,16 @@ def _rival_errors(case: Case) -> list[float | None]:
 
 
 def write_table(with_rivals: bool) -> None:
-    """Measure `denoise` and perhaps the rivals on every movie, print the table and store it."""
+    """Measure `denoise` on every movie, print the table and store it.
+
+    The rivals are measured if that is asked for, and on any row that has not been stored yet.
+    """
     lines = [["data", "frame_by_frame", "blur", "quegan", "bm4d", "movie"]]
     columns = "Frame by frame | Blur in space and time | Quegan's filter | `bm4d` | As a movie"
     print(f"| Data | {columns} |\n" + "|---" * len(lines[0]) + "|")
-    for title, case in cases.usual().items():
-        theirs = _rival_errors(case) if with_rivals else stored(MOVIES)[title][1:-1]
+    known = {} if with_rivals else stored(MOVIES)
+    for title, case in (cases.usual() | cases.moving()).items():
+        theirs = known[title][1:-1] if title in known else _rival_errors(case)
         errors = [case.error(one_by_one(case)), *theirs, case.error(as_a_movie(case))]
         lines.append([title, *(f"{error:.4f}" if error else "" for error in errors)])
         least = f"{min(filter(None, errors)):.4f}"
@@ -66,23 +77,30 @@ def write_table(with_rivals: bool) -> None:
         csv.writer(file, lineterminator="\n").writerows(lines)
 
 
-def _print_ratios(scenes: dict[str, np.ndarray], time_axis: int | None) -> None:
+def _print_ratios(scenes: dict[str, np.ndarray], cell: Callable[[Case], str]) -> None:
     for number, (title, x) in enumerate(scenes.items()):
         row = cases.under_each_noise(x)
         if not number:
             print("| | " + " | ".join(row) + " |\n" + "|---" * (len(row) + 1) + "|")
-        ratios = (
-            c.error(rl.denoise(c.y, c.noise, time_axis=time_axis).image) / c.error(one_by_one(c))
-            for c in row.values()
-        )
-        print(f"| {title} | " + " | ".join(f"{r:.2f}" for r in ratios) + " |", flush=True)
+        print(f"| {title} | " + " | ".join(map(cell, row.values())) + " |", flush=True)
 
 
 def print_awkward() -> None:
-    """Print the error as a movie over that frame by frame."""
-    _print_ratios(cases.awkward(), 0)
+    """Print the error as a movie over that frame by frame, and over that as a volume."""
+
+    def cell(case: Case) -> str:
+        error = case.error(as_a_movie(case))
+        return ", ".join(
+            f"{error / case.error(way(case)):.2f}" for way in (one_by_one, as_a_volume)
+        )
+
+    warnings.simplefilter("ignore", rl.DataWarning)  # Two frames look like two colours.
+    _print_ratios({title: x[-24:, :96, :96] for title, x in cases.awkward().items()}, cell)
 
 
 def print_volumes() -> None:
     """Print the error as a volume over that slice by slice."""
-    _print_ratios({f"Voxels of {depth}:1": cases.volume(depth) for depth in (1, 5, 50)}, None)
+    _print_ratios(
+        {f"Voxels of {depth}:1": cases.volume(depth) for depth in (1, 5, 50)},
+        lambda case: f"{case.error(as_a_volume(case)) / case.error(one_by_one(case)):.2f}",
+    )

@@ -3,7 +3,6 @@
 import numpy as np
 
 import reparamlib as rl
-from reparamlib.denoising.collaborative.periodic.candidates import BlendThenWindows
 from reparamlib.denoising.recipe import band_settings
 
 from . import scenes
@@ -70,7 +69,7 @@ def lattice_drawn(estimate: np.ndarray, unbounded: np.ndarray, area: np.ndarray)
 def uses_fourier_windows(recipe: rl.Recipe) -> bool:
     """Tell whether cross-validation kept any."""
     second = band_settings(recipe)[0].image.second
-    return second is not None and isinstance(second.blend, BlendThenWindows)
+    return second is not None and second.windows is not None
 
 
 def print_defects() -> None:

@@ -19,8 +19,12 @@ def overridden(settings: Settings, changes: dict[str, Any]) -> Settings:
     """Return tuned settings in which some of "noise", "f", "tau" and "regularizer" are replaced.
 
     As with the arguments of `denoise`, a given value also serves the slices of a volume, and the
-    frames and the reference frame of a movie.
+    frames and the reference frame of a movie, and the rest of a scene with very bright objects.
     """
+    if rest := settings.rest:
+        settings = replace(
+            settings, rest=rest._replace(settings=overridden(rest.settings, changes))
+        )
     if "noise" in changes:
         settings = _with_noise(settings, changes["noise"])
     first_stage = {name: value for name, value in changes.items() if name != "noise"}

@@ -15,9 +15,12 @@ from .._data.stack import SPACE, Stack, Window
 from .._util.checks import Array
 from .._util.threads import parallel_map
 from ..regularizers import TV, Huber
+from .bright_objects import find_objects, object_weight, without_objects
 from .collaborative.second_stage import SecondStage, run_second_stage
+from .conservation import conserve_counts, conserve_frame_counts
 from .first_stage import run_first_stage, stack_channels
-from .settings import ImageSettings, Settings
+from .settings import ImageSettings, Rest, Settings
+from .video.frames import as_channels
 from .video.movie import denoise_movie
 from .video.temporal_tiles import OVERLAP, crossfade, temporal_tiles
 
@@ -38,15 +41,64 @@ class Estimate(NamedTuple):
 
 def estimate(data: Measurements, settings: Settings, is_movie: bool, threads: int) -> Estimate:
     """Denoise one image, or one temporal tile of a movie, in working units."""
+    if settings.rest:
+        result = _estimate_in_two_parts(data, settings, settings.rest, is_movie, threads)
+    else:
+        result = _estimate_as_a_whole(data, settings, is_movie, threads)
+
+    # Speckle has no counts to conserve, and its policy has already corrected the local mean.
+    noise = settings.units.working_noise
+    if noise._multiplicative or not data.values.any():
+        return result
+    if is_movie and settings.movie:
+        x = conserve_frame_counts(noise, data, result.image)
+        return result._replace(image=x, theta=_theta_of(x, settings))
+    if settings.image.second:
+        reach, exact = settings.image.settled_margin, not settings.total_is_known
+        return result._replace(image=conserve_counts(noise, data, result.image, reach, exact))
+    return result
+
+
+def _estimate_in_two_parts(
+    data: Measurements, settings: Settings, rest: Rest, is_movie: bool, threads: int
+) -> Estimate:
+    """Denoise the bright objects with `settings`, and everything else with the objects masked."""
+    images = data.map(as_channels) if is_movie else data
+    objects = find_objects(images, rest.threshold)
+    weight = object_weight(objects).reshape(data.values.shape)
+    masked = without_objects(data, objects.reshape(weight.shape))
+    if not masked.pixel_count:
+        return _estimate_as_a_whole(data, settings, is_movie, threads)
+
+    faint = estimate(masked, rest.settings, is_movie, threads)
+    faint = faint._replace(theta=_theta_of(rest.settings.image.first.f(faint.theta), settings))
+    if not objects.any():
+        return faint
+    bright = _estimate_as_a_whole(data, settings, is_movie, threads)
+    return Estimate(
+        faint.image + weight * (bright.image - faint.image),
+        np.where(weight > 0.5, bright.theta, faint.theta),
+        max(bright.iterations, faint.iterations),
+        bright.converged and faint.converged,
+    )
+
+
+def _estimate_as_a_whole(
+    data: Measurements, settings: Settings, is_movie: bool, threads: int
+) -> Estimate:
     estimator = Estimator(settings.image, threads)
     if is_movie and settings.movie:
         x = denoise_movie(_as_float32(data), settings.movie, estimator, threads)
-        with np.errstate(all="ignore"):  # A movie has no one first stage, so θ is that of x.
-            theta = np.nan_to_num(settings.image.first.f.inverse(x))
+        theta = _theta_of(x, settings)  # A movie has no one first stage, so θ is that of x.
     else:
         x, theta = estimator.image_and_theta(data)
     iterations = max((iterations for iterations, _ in estimator.solves), default=0)
     return Estimate(x, theta, iterations, all(converged for _, converged in estimator.solves))
+
+
+def _theta_of(x: Array, settings: Settings) -> Array:
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(settings.image.first.f.inverse(x))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..reparameterizations import Reparameterization
+from . import bright_objects
 from .binning import Binning
 from .candidates import Candidate
 from .collaborative.block_filter import HALO, LARGE_BLOCKS
@@ -57,7 +58,7 @@ class ImageSettings:
     @property
     def candidates(self) -> list[Candidate[Any]]:
         """The candidates that the second stage blends. There are none if it was not kept."""
-        return self.second.blend.candidates if self.second and self.second.blend else []
+        return self.second.candidates if self.second else []
 
     @property
     def alignment(self) -> int:
@@ -80,6 +81,11 @@ class ImageSettings:
             halos.append(self.slices.halo)
         return round_up(max(halos), self.alignment)
 
+    @property
+    def settled_margin(self) -> int:
+        """The even width, in pixels, of the part of the halo in which the estimate is reliable."""
+        return (self.halo - (self.reach - self.first.reach)) // 2 * 2
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -99,6 +105,12 @@ class Settings:
         The settings for joint denoising, if they were tuned on a movie.
     validation : Validation or None
         The curve behind τ.
+    rest : Rest or None
+        If the scene has very bright objects, these settings serve only those objects, and this
+        holds the settings for everything else.
+    total_is_known : bool
+        Whether the second stage's flux correction was measured on the whole of a lone image. That
+        one factor then restores the image's total, and adds no noise.
     """
 
     units: WorkingUnits
@@ -106,6 +118,8 @@ class Settings:
     image: ImageSettings
     movie: MovieSettings | None = None
     validation: Validation | None = None
+    rest: "Rest | None" = None
+    total_is_known: bool = False
 
     @property
     def binning(self) -> Binning | None:
@@ -116,21 +130,36 @@ class Settings:
     @property
     def alignment(self) -> int:
         """A tile's first pixel, halo included, must lie at a multiple of this along each axis."""
-        return max(self.image.alignment, self.movie.candidate.alignment if self.movie else 1)
+        periods = [candidate.alignment for candidate in self._movie_candidates]
+        return max(self.image.alignment, self.rest.settings.alignment if self.rest else 1, *periods)
 
     @property
     def halo(self) -> int:
         """The margin that a tile needs, in pixels. It is a multiple of the alignment."""
-        if self.movie is None:
-            return self.image.halo
-        candidate = self.movie.candidate
-        halo = max(self.image.halo + candidate.reach, candidate.min_halo, HALO)
-        return round_up(halo, self.alignment)
+        halos = [self.image.halo]
+        for candidate in self._movie_candidates:
+            halos += [self.image.halo + candidate.reach, candidate.min_halo, HALO]
+        if self.rest:
+            halos.append(self.rest.settings.halo + bright_objects.REACH)
+        return round_up(max(halos), self.alignment)
 
     @property
     def depth_halo(self) -> int:
         """The same across the slices of a volume. It is less, as wide blocks lie within slices."""
-        return self.image.reach + (self.movie.candidate.reach if self.movie else 0)
+        movie_reach = max((candidate.reach for candidate in self._movie_candidates), default=0)
+        rest_halo = self.rest.settings.depth_halo + bright_objects.REACH if self.rest else 0
+        return max(self.image.reach + movie_reach, rest_halo)
+
+    @property
+    def _movie_candidates(self) -> list[Candidate[Any]]:
+        return self.movie.candidates if self.movie else []
+
+
+class Rest(NamedTuple):
+    """The settings for pixels whose local brightness is under a threshold, in working units."""
+
+    threshold: float
+    settings: Settings
 
 
 def round_up(length: int, step: int) -> int:

@@ -19,8 +19,9 @@ from reparamlib.denoising.collaborative.periodic.candidates import PERIODIC_CAND
 from reparamlib.denoising.pipeline import Estimator, denoise_band
 from reparamlib.denoising.recipe import band_settings
 from reparamlib.denoising.tiling import denoise_in_tiles
-from reparamlib.denoising.tuning import joint, second_stage
+from reparamlib.denoising.tuning import movie, second_stage
 from reparamlib.denoising.video import candidates as for_movies
+from reparamlib.denoising.video import moving
 from reparamlib.denoising.video.shot import Shot
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -78,7 +79,9 @@ def strip():
     return y, settings_for(y[:, 100:300], POISSON)
 
 
-@pytest.mark.parametrize("candidate", FOR_IMAGES + for_movies.CANDIDATES, ids=repr)
+@pytest.mark.parametrize(
+    "candidate", FOR_IMAGES + for_movies.CANDIDATES + moving.CANDIDATES, ids=repr
+)
 def test_a_candidate_is_plain_data(candidate):
     assert {pickle.loads(pickle.dumps(candidate))} == {candidate}
     assert candidate.alignment.bit_count() == 1, "The alignment must be a power of two."
@@ -108,6 +111,11 @@ def test_each_candidate_for_movies_gives_a_possible_movie(noise, shape, masked):
     for candidate in for_movies.CANDIDATES:
         if candidate.is_worth_trying(inputs, {}):
             assert_is_possible(candidate.estimate(inputs), x, noise)
+
+    volume_model, first_stage = moving.first_stage_as_volume(model, measurements, inputs.estimator)
+    volume = for_images.ImageInputs(volume_model, measurements, first_stage, 1.0, threads=1)
+    for candidate in moving.CANDIDATES:
+        assert_is_possible(candidate.estimate(moving.MovieInputs(model, volume)), x, noise)
 
 
 @pytest.mark.parametrize("candidate", FOR_IMAGES, ids=repr)
@@ -160,8 +168,8 @@ def test_a_listed_candidate_for_images_is_used_only_if_it_helps(monkeypatch):
 
 def test_the_best_listed_candidate_for_movies_is_chosen(monkeypatch):
     y = POISSON.sample(np.tile(8 * STRIP[:, 200:232], (6, 1, 1)), rng=0)
-    monkeypatch.setattr(joint, "CANDIDATES", (Constant(5), for_movies.TemporalBlocks()))
+    monkeypatch.setattr(movie, "CANDIDATES", (Constant(5), for_movies.TemporalBlocks()))
     settings = settings_for(y, POISSON, time_axis=0)
     assert settings.movie.candidate == for_movies.TemporalBlocks()
-    monkeypatch.setattr(joint, "CANDIDATES", (Constant(5),))
+    monkeypatch.setattr(movie, "CANDIDATES", (Constant(5),))
     assert settings_for(y, POISSON, time_axis=0).movie.candidate == Constant(5)

@@ -6,12 +6,14 @@ from skimage import data
 
 import reparamlib as rl
 from benchmarks.ablation import STEPS, switched_off
+from benchmarks.movies.ablation import MOVIE_STEPS
 
 
-@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("step", STEPS | MOVIE_STEPS)
 def test_each_step_replaces_something_that_exists(step):
-    with switched_off(step):
-        assert all(getattr(owner, name) is replacement for owner, name, replacement in STEPS[step])
+    steps = STEPS | MOVIE_STEPS
+    with switched_off(step, steps):
+        assert all(getattr(owner, name) is replacement for owner, name, replacement in steps[step])
 
 
 def test_a_step_changes_the_result_only_while_it_is_switched_off():

@@ -1,5 +1,6 @@
 """The steps of BM3D, on the scale of the linearised variance-stabilising transform."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..._data.measurements import Measurements
 from ..._util.checks import Array
 from ..._util.filters import gaussian_blur, local_mean
+from ...noise.vst import VST
 from .groups import BlockSearch, Groups
 from .linearised_vst import linearised_vst
 from .model import SceneModel
@@ -74,12 +76,22 @@ class BlockFilter:
 
     def wiener(self, variance_inflation: float) -> WienerEstimates:
         """Filter with small blocks, and then with large ones, for which the first is the pilot."""
-        small = self._wiener_pass(self._small_groups, self._pilot, variance_inflation)
-        large = self._wiener_pass(self._large_groups, small, variance_inflation)
+        one_pass = partial(wiener_pass, self._vst, self._data, self._layout)
+        small = one_pass(self._small_groups, self._pilot, variance_inflation)
+        large = one_pass(self._large_groups, small, variance_inflation)
         return WienerEstimates(self._vst.inverse(small), self._vst.inverse(large))
 
-    def _wiener_pass(self, groups: Groups, pilot: Array, variance_inflation: float) -> Array:
-        move = gaussian_blur(pilot, _LINEARISATION_SIGMA) - pilot
-        move = np.clip(move, -_MAX_LINEARISATION_MOVE, _MAX_LINEARISATION_MOVE)
-        noisy, variance = linearised_vst(self._vst, self._data, pilot + move)
-        return self._layout.filter(groups, noisy, variance_inflation * variance, pilot)
+
+def wiener_pass(
+    vst: VST,
+    data: Measurements,
+    layout: PlaneLayout,
+    groups: Groups,
+    pilot: Array,
+    variance_inflation: float,
+) -> Array:
+    """Return the data filtered with the Wiener gains of a pilot. Both are on the VST's scale."""
+    move = gaussian_blur(pilot, _LINEARISATION_SIGMA) - pilot
+    move = np.clip(move, -_MAX_LINEARISATION_MOVE, _MAX_LINEARISATION_MOVE)
+    noisy, variance = linearised_vst(vst, data, pilot + move)
+    return layout.filter(groups, noisy, variance_inflation * variance, pilot)

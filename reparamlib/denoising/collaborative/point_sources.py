@@ -1,8 +1,8 @@
-"""Give small isolated sources the flux that smoothing took from them.
+"""Give small isolated spots, bright or dark, the contrast that smoothing took from them.
 
-The method is our own. A matched filter measures each spot in the data. The spot is a source if it
-stands significantly above every point of a ring around it, a test that lines and edges fail. Near a
-source, the filtered residual is added back to the estimate.
+The method is our own. A matched filter measures each spot in the data. The spot counts if it lies
+significantly above, or below, every point of a ring around it, a test that lines and edges fail.
+Near such a spot, the filtered residual is added back to the estimate.
 """
 
 import math
@@ -38,11 +38,12 @@ def restore_point_sources(model: SceneModel, data: Measurements, x: Array) -> Ar
     axes = model.plane_axes(x.shape)
     for width in _SOURCE_WIDTHS if axes else ():
         spots = MatchedFilter(model, data, width)
-        background = _ring_maximum(x, axes, _RING_RADIUS * width)
-        confidence = linear_ramp(spots.significance_over(background), _SOURCE_SIGNIFICANCE)
+        significance = spots.significance_outside(*_ring_range(x, axes, _RING_RADIUS * width))
+        confidence = linear_ramp(np.abs(significance), _SOURCE_SIGNIFICANCE)
         if confidence.any():
             estimated = spots.apply(x)
-            confidence *= linear_ramp(spots.significance_over(estimated), _LOSS_SIGNIFICANCE)
+            loss = np.sign(significance) * spots.significance_over(estimated)
+            confidence *= linear_ramp(loss, _LOSS_SIGNIFICANCE)
             x, _ = spots.add_residual(x, estimated, confidence)
     return x
 
@@ -57,9 +58,10 @@ def restore_events(
     axes, membership = model.plane_axes(x.shape), np.zeros_like(x)
     for width in _EVENT_WIDTHS if axes else ():
         spots = MatchedFilter(model, data, width)
-        change_around = _ring_maximum(x - reference, axes, _RING_RADIUS * width)
-        background = np.clip(change_around + spots.apply(reference), *model.policy.noise.domain)
-        confidence = linear_ramp(spots.significance_over(background), _EVENT_SIGNIFICANCE)
+        changes_around = _ring_range(x - reference, axes, _RING_RADIUS * width)
+        background = np.clip(changes_around + spots.apply(reference), *model.policy.noise.domain)
+        significance = spots.significance_outside(*background)
+        confidence = linear_ramp(np.abs(significance), _EVENT_SIGNIFICANCE)
         if confidence.any():
             x, footprint = spots.add_residual(x, spots.apply(x), confidence)
             membership = np.maximum(membership, footprint)
@@ -93,6 +95,10 @@ class MatchedFilter:
         """Return by how many σ the filtered data exceed `expected`."""
         return (self._vst(self._measured) - self._vst(expected)) * self._weight_sum**0.5
 
+    def significance_outside(self, lowest: Array, highest: Array) -> Array:
+        """Return by how many σ the filtered data lie above a range, or if negative, below it."""
+        return self.significance_over(np.clip(self._measured, lowest, highest))
+
     def add_residual(self, x: Array, filtered_x: Array, confidence: Array) -> tuple[Array, Array]:
         """Add the filtered residual to x around the detections. Also return their footprint."""
         from scipy.ndimage import maximum_filter
@@ -108,16 +114,20 @@ class MatchedFilter:
         return gaussian_blur(image, self._width, self._axes)
 
 
-def _ring_maximum(x: Array, axes: Iterable[int], radius: int) -> Array:
-    """Return the greatest x on a circle around each pixel. In a signal, that is two points."""
+def _ring_range(x: Array, axes: Iterable[int], radius: int) -> Array:
+    """Return the least and the greatest x on a circle around each pixel, stacked.
+
+    In a signal, the circle is two points.
+    """
     axes = list(axes)
     padding = [(radius, radius) if axis in axes else (0, 0) for axis in range(x.ndim)]
     padded = np.pad(x, padding, "edge")
     directions = _RING_DIRECTIONS if len(axes) == 2 else np.array([1, -1], complex)
-    maximum = np.full_like(x, -np.inf)
+    extremes = minimum, maximum = np.stack([np.full_like(x, np.inf), np.full_like(x, -np.inf)])
     for point in np.round(radius * directions):
         window = [slice(None)] * x.ndim
         for axis, offset in zip(axes, (int(point.real), int(point.imag)), strict=False):
             window[axis] = slice(radius + offset, radius + offset + x.shape[axis])
+        np.minimum(minimum, padded[tuple(window)], out=minimum)
         np.maximum(maximum, padded[tuple(window)], out=maximum)
-    return maximum
+    return extremes

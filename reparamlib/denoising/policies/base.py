@@ -42,6 +42,8 @@ class Policy:
         The values of the map's k to try, in ascending order. The search starts at the second.
     flicker_tolerance : float
         The relative error in a frame's mean that a movie leaves uncorrected, however significant.
+    counts_events : bool
+        Whether x is a mean number of events, so that bright pixels hold more information than dark.
     """
 
     noise: NoiseModel
@@ -50,6 +52,7 @@ class Policy:
     floor: float
     k_grid: tuple[float, ...]
     flicker_tolerance: ClassVar[float] = 0.0
+    counts_events: ClassVar[bool] = False
 
     # Setting up
 

@@ -1,6 +1,6 @@
 """The policy for bits."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _MIN_PROBABILITY = 1e-4  # Single precision still tells this well from 0, and 1 
 
 class BernoulliPolicy(Policy):
     """Scored by the squared error, since one wrong bit can make the likelihood infinite."""
+
+    counts_events: ClassVar[bool] = True
 
     @classmethod
     def from_sample(cls, noise: NoiseModel, data: Measurements) -> Self:

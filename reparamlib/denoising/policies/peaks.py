@@ -13,25 +13,29 @@ _PEAK_SIGNIFICANCE = 5.0, 6.5
 
 
 def keep_peaks(data: Measurements, x: Array, noise: NoiseModel, floor: float) -> Array:
-    """Move x to y at the pixels that are far too bright to be noise: stars, ships, masts.
+    """Move x to y at the pixels that differ from it by far more than noise: stars, ships, holes.
 
     Under a long tail, (y − x)/σ overstates the significance. So it only preselects the pixels,
     which are then judged by their deviance residual (McCullagh and Nelder, 1989),
 
         √(2 w (φ(x, y) − φ(y, y))),
 
-    with `floor` added to x.
+    with x moved towards y by `floor`.
     """
     y = data.values
     weights = np.broadcast_to(data.relative_exposure * data.weights_or_one, y.shape)
-    variance = np.maximum(noise.variance(x + floor), 0)
-    bright = np.nonzero((y - x) * weights**0.5 > _PEAK_SIGNIFICANCE[0] * variance**0.5)
+    residual = y - x
+    nearer = x + np.clip(residual, -floor, floor)
+    variance = np.maximum(noise.variance(nearer), 0)
+    peaks = np.nonzero(residual**2 * weights > _PEAK_SIGNIFICANCE[0] ** 2 * variance)
 
-    observed, expected = y[bright].astype(float), x[bright].astype(float) + floor
+    # Read noise can take y out of the domain, where the deviance is not defined.
+    observed = np.clip(y[peaks].astype(float), *noise.domain)
+    expected = np.clip(nearer[peaks].astype(float), *noise.domain)
     log_ratio = np.maximum(noise.nll(expected, observed) - noise.nll(observed, observed), 0)
-    significance = np.sqrt(2 * weights[bright] * log_ratio)
+    significance = np.sqrt(2 * weights[peaks] * log_ratio)
     x = x.copy()
-    x[bright] += linear_ramp(significance, _PEAK_SIGNIFICANCE) * (observed - x[bright])
+    x[peaks] += linear_ramp(significance, _PEAK_SIGNIFICANCE) * (observed - x[peaks])
     return x
 
 

@@ -1,6 +1,6 @@
 """The policy for photon counts."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,8 @@ _SKEWED_BELOW = 2
 
 class PoissonPolicy(Policy):
     """Scored by the likelihood, with the level added so that dark areas do not dominate."""
+
+    counts_events: ClassVar[bool] = True
 
     @staticmethod
     def working_scale(data: Measurements) -> float:

@@ -2,5 +2,5 @@
 
 `choose` lists the steps. It draws a `sample`, checks the noise model in `calibration`, and splits
 the sample in `holdout`. The held-out parts then judge the first stage in `search`, the candidates
-in `second_stage`, and the slices of a volume and the frames of a movie in `joint`.
+in `second_stage`, the slices of a `volume`, and the frames of a `movie` and their `motion`.
 """

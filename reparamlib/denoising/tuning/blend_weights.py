@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._util.checks import Array
 from ..policies import Policy
+from .holdout import Fold
 
 # All are judgements.
 # The lead, in standard errors, that a fitted blend needs. It has about this much by luck.
@@ -48,6 +49,26 @@ def is_better(losses: Array, other_losses: Array, lead: float) -> bool:
     """Tell whether `losses` are lower by `lead` standard errors: Σd > lead ‖d‖, a paired test."""
     differences = other_losses - losses
     return bool(np.sum(differences) > lead * np.sum(differences**2) ** 0.5)
+
+
+def weight_of_alternative(
+    policy: Policy, fold: Fold, default: Array, alternative: Array, lead: float = FITTED_BLEND_LEAD
+) -> float:
+    """Return the weight of `alternative` in its blend with `default`.
+
+    One estimate is less work than two. So the weight is 0 unless the blend beats the default by
+    `lead` standard errors, and 1 unless it also beats the alternative.
+    """
+    pair = np.array([default[fold.scored], alternative[fold.scored]], float)
+    held_out, weights = fold.held_out.astype(float), fold.held_out_weights.astype(float)
+    default_weight, weight = fit_blend_weights(policy, pair, held_out, weights)
+    blend = default_weight * pair[0] + weight * pair[1]
+    default_losses, alternative_losses, blend_losses = (
+        weights * policy.loss(x, held_out) for x in (*pair, blend)
+    )
+    if not is_better(blend_losses, default_losses, lead):
+        return 0.0
+    return float(weight) if is_better(blend_losses, alternative_losses, 0) else 1.0
 
 
 def _minimise_on_simplex(quadratic: Array) -> Array:

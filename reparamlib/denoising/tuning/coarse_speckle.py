@@ -11,7 +11,6 @@ from ..._data.stack import SPACE, Stack, Validated, Window
 from ..._util.checks import Array
 from ...noise import NoiseModel
 from ..binning import Binning
-from ..settings import ImageSettings
 from .sample import Sample, draw_wide_patches
 
 # A judgement: the correlation of speckle between frames up to which they count as independent.
@@ -43,12 +42,6 @@ def speckle_persists(pairs: Sample, noise: NoiseModel) -> bool:
     return bool(
         contrasts.size and np.median(contrasts) < (1 - _MAX_FRAME_CORRELATION) * independent
     )
-
-
-def restoring_peaks(image: ImageSettings) -> ImageSettings:
-    """Return settings under which point targets stay sharp, so that `Binning.enlarge` sees them."""
-    second = image.second and replace(image.second, always_restores_peaks=True)
-    return replace(image, second=second, slices=image.slices and restoring_peaks(image.slices))
 
 
 def binned_stack(stack: Stack, noise: NoiseModel, binning: Binning) -> Stack:

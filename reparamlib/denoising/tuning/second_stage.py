@@ -13,7 +13,7 @@ from ..candidates import Blend, Candidate
 from ..collaborative.block_filter import VARIANCE_INFLATIONS, BlockFilter
 from ..collaborative.candidates import CANDIDATES, ImageInputs, Unfiltered
 from ..collaborative.model import SceneModel, principal_axes
-from ..collaborative.periodic.candidates import PERIODIC_CANDIDATES, BlendThenWindows
+from ..collaborative.periodic.candidates import PERIODIC_CANDIDATES
 from ..collaborative.point_sources import restore_point_sources
 from ..collaborative.second_stage import SecondStage
 from ..policies import Policy
@@ -67,14 +67,24 @@ def tune_second_stage(
     estimates = _try_candidates(validation, CANDIDATES, inputs, policy.restore_peaks)
     blend, blended = _fit_blend(validation, estimates)
     restored = validation.map(lambda fold, x: restore_point_sources(model, fold.train, x), blended)
+    windows = None
     if periodic := _tune_fourier_windows(validation, inputs, restored):
         windows, restored = periodic
-        blend, blended = BlendThenWindows(blend.terms, windows), restored
+        blended = restored
 
     losses, first_stage_losses = validation.losses(blended), validation.losses(first_stages)
     if not is_better(losses, first_stage_losses, FITTED_BLEND_LEAD):
         return stage
-    return replace(stage, blend=blend, flux_correction=_flux_correction(validation, restored))
+    flux_correction = _flux_correction(validation, restored)
+    return replace(stage, blend=blend, flux_correction=flux_correction, windows=windows)
+
+
+def tune_block_filter(
+    model: SceneModel, fold: Fold, first_stage: Array, threads: int
+) -> ImageInputs:
+    """Return the candidates' inputs for one fold, with the best Wiener variance inflation."""
+    validation = _CrossValidation(model.policy, [fold], threads)
+    return _tune_variance_inflation(validation, model, [first_stage])[0]
 
 
 def _tune_variance_inflation(

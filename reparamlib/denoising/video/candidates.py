@@ -1,6 +1,6 @@
-"""The joint estimates of a shot. To add one, write a class and list it at the end.
+"""The estimates of a shot from its reference frame. To add one, write a class and list it.
 
-Cross-validation keeps the best of them, and blends it with each frame's own estimate.
+Cross-validation keeps the best of them, and blends it with the estimates for `moving` scenes.
 """
 
 from collections.abc import Mapping
@@ -18,7 +18,9 @@ from ..collaborative.model import SceneModel
 from ..collaborative.multiscale import correct_at_scale
 from ..collaborative.point_sources import restore_events
 from ..collaborative.second_stage import SecondStage
+from .flicker import correct_flicker, correct_flicker_robustly
 from .frames import in_batches
+from .low_rank import PATCH_SIDE, add_low_rank_changes
 from .reference_frame import ImageEstimator, ReferenceSettings, reference_frames
 from .shot import Shot
 from .temporal_filter import filter_changes
@@ -52,11 +54,14 @@ class ShotInputs:
         The denoiser of single images.
     threads : int
         The most threads to use.
-    reference : ndarray
-        The reference frame as each frame sees it, with the shape of the data.
+    reference, unscaled_reference : ndarray
+        The reference frame as each frame sees it, with the shape of the data. The first is scaled
+        to the brightness of each frame.
     improved_references : dict
         A candidate that finds a better reference puts it here, under itself. Motion is then
         measured against that one.
+    has_changes : bool
+        Whether cross-validation has found that the scene changes, apart from drift and flicker.
     """
 
     model: SceneModel
@@ -66,15 +71,17 @@ class ShotInputs:
     estimator: ImageEstimator
     threads: int
     reference: Array = field(init=False)
+    unscaled_reference: Array = field(init=False)
     improved_references: dict[Candidate[Any], Array] = field(default_factory=dict)
+    has_changes: bool = True
 
     def __post_init__(self) -> None:
-        self.reference = self.reference_of(self.data)
+        self.unscaled_reference = self.reference_of(self.data)
+        self.reference = correct_flicker(self.model.policy, self.data, self.unscaled_reference)
 
     def reference_of(self, data: Measurements) -> Array:
-        """Return the reference frame of other data for the same shot."""
-        policy = self.model.policy
-        return reference_frames(policy, data, self.shot, self.reference_settings, self.estimator)
+        """Return the unscaled reference frame of other data for the same shot."""
+        return reference_frames(data, self.shot, self.reference_settings, self.estimator)
 
 
 @dataclass(frozen=True)
@@ -82,16 +89,44 @@ class TemporalBlocks(Candidate[ShotInputs]):
     """The reference frame, plus the changes from it that blocks running through time reveal."""
 
     def estimate(self, inputs: ShotInputs) -> Array:
-        """Add the changes from coarse to fine, then brief events, and filter once more."""
-        model, data, reference = inputs.model, inputs.data, inputs.reference
-        temporal_filter = partial(filter_changes, threads=inputs.threads)
-        x = reference
-        for factor in _BINNINGS:
-            x = correct_at_scale(model, data, x, factor, temporal_filter)
-        x, in_event = in_batches(partial(restore_events, model), inputs.threads, data, x, reference)
-        # Filtered with the rest, a flash would lose flux and darken the frames around it.
-        reference_with_events = reference + in_event * (x - reference)
-        return temporal_filter(model, data, reference_with_events, pilot=x)
+        """Filter the changes from the reference frame."""
+        return _add_changes(inputs, inputs.reference, inputs.reference)
+
+
+@dataclass(frozen=True)
+class LowRankInTime(Candidate[ShotInputs]):
+    """The same, after adding the cells that stay in place and change their brightness."""
+
+    def estimate(self, inputs: ShotInputs) -> Array:
+        """Add the low-rank changes to the reference frame, and filter what remains."""
+        model, data, shot = inputs.model, inputs.data, inputs.shot
+        reference = correct_flicker_robustly(model.policy, data, inputs.unscaled_reference, shot)
+        base = inputs.improved_references[self] = add_low_rank_changes(model, data, reference, shot)
+        return _add_changes(inputs, reference, base)
+
+    def is_worth_trying(self, inputs: ShotInputs, losses: Mapping[Candidate[Any], float]) -> bool:
+        """Try it only if the plain filter found something that changes."""
+        return inputs.has_changes
+
+    @property
+    def alignment(self) -> int:
+        """The step between patches."""
+        return PATCH_SIDE // 2
+
+
+def _add_changes(inputs: ShotInputs, reference: Array, base: Array) -> Array:
+    """Add the changes from `base`, coarse to fine, then brief events, and filter once more.
+
+    Events are judged against the reference frame, since `base` may hold a part of each.
+    """
+    model, data = inputs.model, inputs.data
+    temporal_filter = partial(filter_changes, threads=inputs.threads)
+    x = base
+    for factor in _BINNINGS:
+        x = correct_at_scale(model, data, x, factor, temporal_filter)
+    x, in_event = in_batches(partial(restore_events, model), inputs.threads, data, x, reference)
+    # Filtered with the rest, a flash would lose flux and darken the frames around it.
+    return temporal_filter(model, data, base + in_event * (x - base), pilot=x)
 
 
 @dataclass(frozen=True)
@@ -109,7 +144,10 @@ class RatioToReference(Candidate[ShotInputs]):
         estimator = inputs.estimator.variant(second_stage, _RATIO_TAU_FACTOR)
         ratios = estimator.each_image(_divided(inputs.data, inputs.reference))
         # Without what changes, the frames add up to a better reference.
-        reference = inputs.reference_of(_divided(inputs.data, ratios))
+        unchanging = _divided(inputs.data, ratios)
+        reference = correct_flicker(
+            inputs.model.policy, unchanging, inputs.reference_of(unchanging)
+        )
         inputs.improved_references[self] = reference
         return ratios * reference
 
@@ -126,5 +164,6 @@ def _divided(data: Measurements, image: Array) -> Measurements:
 # Cross-validation tries them in this order. The first serves if there is nothing to validate on.
 CANDIDATES: tuple[Candidate[ShotInputs], ...] = (
     TemporalBlocks(),
+    LowRankInTime(),
     RatioToReference(),
 )

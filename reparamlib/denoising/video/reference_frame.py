@@ -6,8 +6,6 @@ from typing import Protocol
 from ..._data.measurements import Measurements
 from ..._util.checks import Array
 from ..collaborative.second_stage import SecondStage
-from ..policies import Policy
-from .flicker import correct_flicker
 from .shot import Shot
 
 
@@ -41,13 +39,12 @@ class ReferenceSettings:
 
 
 def reference_frames(
-    policy: Policy,
     data: Measurements,
     shot: Shot,
     settings: ReferenceSettings | None,
     estimator: ImageEstimator,
 ) -> Array:
-    """Return the reference frame as each frame sees it: in its place, and at its brightness.
+    """Return the reference frame as each frame sees it, at the mean brightness of the shot.
 
     Without `settings`, the mean is denoised with the settings of a single frame.
     """
@@ -59,4 +56,4 @@ def reference_frames(
         # Where only some frames have data, the plain mean is noisier and counts for less.
         coverage = 1 if mean.weights is None else mean.weights.clip(max=1)
         reference = reference + settings.raw_mean_weight * coverage * (mean.values - reference)
-    return correct_flicker(policy, data, shot.views(reference))
+    return shot.views(reference)

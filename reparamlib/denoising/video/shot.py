@@ -48,6 +48,19 @@ class Shot:
         frame_shape = tuple(canvas.shape[1:] - self.corners.max(axis=0))
         return np.stack([canvas[window] for window in self._windows(frame_shape)], axis=1)
 
+    def place(self, movie: Array) -> Array:
+        """Return the movie with each frame at its place on the canvas, and zeros around it."""
+        frame_shape = movie.shape[2:]
+        placed = np.zeros((*movie.shape[:2], *(self.corners.max(axis=0) + frame_shape)), np.float32)
+        for frame, window in enumerate(self._windows(frame_shape)):
+            placed[:, frame][window] = movie[:, frame]
+        return placed
+
+    def cut_out(self, placed: Array) -> Array:
+        """Undo `place`."""
+        windows = self._windows(tuple(placed.shape[2:] - self.corners.max(axis=0)))
+        return np.stack([placed[:, t][window] for t, window in enumerate(windows)], axis=1)
+
     def _sum(self, movie: Array) -> Array:
         frame_shape = movie.shape[2:]
         total = np.zeros((len(movie), *(self.corners.max(axis=0) + frame_shape)), np.float32)

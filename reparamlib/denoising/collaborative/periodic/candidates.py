@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...._util.checks import Array
-from ...candidates import Blend, Candidate
+from ...candidates import Candidate
 from ..candidates import ImageInputs
 from .detection import looks_periodic
 from .fourier_filter import fourier_filter
@@ -66,18 +66,6 @@ class FourierWindows(Candidate[ImageInputs]):
     def min_halo(self) -> int:
         """One window, beyond which only the tails of two tapers reach, or the safeguards' need."""
         return max(self.side, SAFEGUARD_HALO)
-
-
-@dataclass(frozen=True)
-class BlendThenWindows(Blend[ImageInputs]):
-    """The second stage's blend, with a blend of Fourier windows that is to follow it."""
-
-    windows: Blend[ImageInputs]
-
-    @property
-    def candidates(self) -> list[Candidate[ImageInputs]]:
-        """The candidates of both blends, from which tiles take their halo and alignment."""
-        return super().candidates + self.windows.candidates
 
 
 # Small windows follow curved stripes, and large ones find the faintest lattices.

@@ -1,0 +1,1 @@
+"""What denoising does to the quantities that people measure."""
