@@ -271,3 +271,11 @@ def test_where_the_flash_goes(chapter):
         x[:10].std(axis=0).mean() for x in chapter("08").names["results"].values()
     )
     assert flicker > 10 * steady
+
+
+def test_averaging_along_the_flow_beats_the_plain_mean_and_the_movie_beats_its_frame(chapter):
+    names = chapter("08").names
+    plain, along, alone, joint = (
+        error(x, names["turning"][3]) for x in names["middle_frame"].values()
+    )
+    assert along < 0.85 * plain and joint < 0.9 * min(alone, along)
