@@ -15,7 +15,7 @@ TOPICS = {
     "regularizers": "Regularizers",
     "files": "Files",
     "datafit": "The data term",
-    "_checks": "Warnings",
+    "_util": "Warnings",
 }
 MODULES = ["study", "course", "course.paper", "files.samples"]
 COMMAND = """\

@@ -14,7 +14,6 @@ from benchmarks.periodic import scenes
 from benchmarks.periodic.inventions import DefectiveCrystal, lattice_drawn, uses_fourier_windows
 from reparamlib._data.measurements import Measurements
 from reparamlib._data.stack import Stack
-from reparamlib.denoising.candidates import Blend
 from reparamlib.denoising.collaborative.candidates import ImageInputs
 from reparamlib.denoising.collaborative.model import SceneModel
 from reparamlib.denoising.collaborative.periodic.candidates import LARGE
@@ -35,7 +34,7 @@ def error(estimate, truth):
 
 def without_windows(recipe):
     (settings,) = band_settings(recipe)
-    second = replace(settings.image.second, blend=Blend(settings.image.second.blend.terms))
+    second = replace(settings.image.second, windows=None)
     return recipe_of(replace(settings, image=replace(settings.image, second=second)))
 
 

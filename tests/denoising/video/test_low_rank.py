@@ -44,10 +44,13 @@ def test_traces_keep_their_height_and_beat_the_raw_data(photons, rise, drift):
 @settings(max_examples=2)
 @given(st.integers(0, 2**16), st.floats(0.15, 0.25))
 def test_brief_rises_and_dips_of_equal_significance_are_kept_alike(seed, change):
-    def kept(rise):
-        cells = scenes.active_cells(100, rise, decay=0.01, frames=12, seed=seed)
-        y = POISSON.sample(cells.rest + cells.change, rng=seed)
-        return cells.height(tables.as_movie(y)) / cells.height(y)
-
-    rise, dip = kept(change), kept(-change)
+    both = [
+        scenes.active_cells(100, c, decay=0.01, frames=12, seed=seed) for c in (change, -change)
+    ]
+    movies = [POISSON.sample(cells.rest + cells.change, rng=seed) for cells in both]
+    recipe = rl.choose_recipe(movies, POISSON, time_axis=0)
+    rise, dip = (
+        cells.height(recipe.apply(y, time_axis=0).image) / cells.height(y)
+        for cells, y in zip(both, movies, strict=True)
+    )
     assert min(rise, dip) > 0.7 and abs(rise - dip) < 0.1
