@@ -84,3 +84,9 @@ def test_a_single_dark_pixel_is_kept_like_a_hot_one():
     y[12, 12], y[36, 36] = 240, 560
     image = rl.denoise(y, POISSON).image
     assert image[[12, 36], [12, 36]] == pytest.approx([240, 560], abs=10)
+
+
+def test_read_noise_in_a_shadow_does_not_pass_for_dark_spots():
+    camera, exposure = rl.Poisson(read_noise=5), np.tile(np.repeat([1, 0.2], 48), (96, 1))
+    image = rl.denoise(camera.sample(6 * exposure, rng=0), camera, exposure=exposure).image
+    assert image.min() > 3

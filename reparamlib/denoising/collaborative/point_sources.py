@@ -96,8 +96,15 @@ class MatchedFilter:
         return (self._vst(self._measured) - self._vst(expected)) * self._weight_sum**0.5
 
     def significance_outside(self, lowest: Array, highest: Array) -> Array:
-        """Return by how many σ the filtered data lie above a range, or if negative, below it."""
-        return self.significance_over(np.clip(self._measured, lowest, highest))
+        """Return by how many σ the filtered data lie above a range, or if negative, below it.
+
+        Read noise has a longer lower tail than the VST assumes. So a dark spot must also be
+        significant by its plain z-score.
+        """
+        nearest = np.clip(self._measured, lowest, highest)
+        sigma = self._vst.standard_deviation(np.clip(nearest, *self._domain))
+        z_score = (self._measured - nearest) / sigma * self._weight_sum**0.5
+        return np.maximum(self.significance_over(nearest), np.minimum(z_score, 0))
 
     def add_residual(self, x: Array, filtered_x: Array, confidence: Array) -> tuple[Array, Array]:
         """Add the filtered residual to x around the detections. Also return their footprint."""
