@@ -77,6 +77,7 @@ class MatchedFilter:
     def __init__(self, model: SceneModel, data: Measurements, width: float) -> None:
         self._width, self._axes = width, model.plane_axes(data.values.shape)
         self._domain = model.policy.noise.domain
+        self._zero_photons = self._domain[0] + data.shift
         self._weights = np.asarray(data.weights_or_one, np.float32)
         self._weight_sum = (
             1 if data.weights is None else np.maximum(self._blur(self._weights), 1e-12)
@@ -99,11 +100,12 @@ class MatchedFilter:
         """Return by how many σ the filtered data lie above a range, or if negative, below it.
 
         Read noise has a longer lower tail than the VST assumes. So a dark spot must also be
-        significant by its plain z-score.
+        significant by its plain z-score, in which nothing under zero photons counts.
         """
         nearest = np.clip(self._measured, lowest, highest)
         sigma = self._vst.standard_deviation(np.clip(nearest, *self._domain))
-        z_score = (self._measured - nearest) / sigma * self._weight_sum**0.5
+        possible = np.maximum(self._measured, self._zero_photons)
+        z_score = (possible - nearest) / sigma * self._weight_sum**0.5
         return np.maximum(self.significance_over(nearest), np.minimum(z_score, 0))
 
     def add_residual(self, x: Array, filtered_x: Array, confidence: Array) -> tuple[Array, Array]:

@@ -22,15 +22,15 @@ def keep_peaks(data: Measurements, x: Array, noise: NoiseModel, floor: float) ->
 
     with x moved towards y by `floor`.
     """
-    y = data.values
+    # With read noise, a value may lie under zero photons. That part of it is no sign of a hole.
+    y = np.maximum(data.values, np.minimum(data.shift, x)) if data.shift else data.values
     weights = np.broadcast_to(data.relative_exposure * data.weights_or_one, y.shape)
     residual = y - x
     nearer = x + np.clip(residual, -floor, floor)
     variance = np.maximum(noise.variance(nearer), 0)
     peaks = np.nonzero(residual**2 * weights > _PEAK_SIGNIFICANCE[0] ** 2 * variance)
 
-    # Read noise can take y out of the domain, where the deviance is not defined.
-    observed = np.clip(y[peaks].astype(float), *noise.domain)
+    observed = y[peaks].astype(float)
     expected = np.clip(nearer[peaks].astype(float), *noise.domain)
     log_ratio = np.maximum(noise.nll(expected, observed) - noise.nll(observed, observed), 0)
     significance = np.sqrt(2 * weights[peaks] * log_ratio)
