@@ -18,7 +18,7 @@ from .second_stage import tune_block_filter
 
 # All are judgements.
 # The most pixels, in all frames together, on which the candidates are tried.
-_CROP_PIXELS = 2**18
+_CROP_PIXELS = 150_000
 # The lead, in standard errors, that they need over single frames in a scene that is mostly still.
 # Where the whole scene moves they nearly always win, so there single frames need this lead instead.
 _MOTION_LEAD = 1.0
@@ -27,6 +27,8 @@ _SINGLE_FRAME_LEAD = 1.5
 # The lead that any blend needs over the low-rank model. The other estimates lower the traces of
 # cells, which a slightly smaller error does not justify.
 _LOW_RANK_LEAD = 4.0
+# The weight above which the moving estimate is used alone, which saves computing the other.
+_ALL_MOVING_ABOVE = 0.8
 
 
 def lead_over(candidate: Candidate[ShotInputs]) -> float:
@@ -74,6 +76,8 @@ def tune_motion(
         )
     else:
         weight = weight_of_alternative(policy, fold, still.blended_with(moving), moving, lead)
+
+    weight = 1.0 if weight > _ALL_MOVING_ABOVE else weight
 
     def losses(alternative: Array, min_weight: float) -> Array:
         x = few_still.blended_with(alternative)
