@@ -9,10 +9,9 @@ import numpy as np
 from ..._util.checks import Array
 from ..candidates import Blend, Candidate
 from ..pipeline import Estimator
-from ..video.candidates import LowRankInTime, ShotInputs
 from ..video.movie import JointEstimate, MovieSettings
 from ..video.moving import CANDIDATES, MovieInputs, first_stage_as_volume, restore_frames
-from .blend_weights import FITTED_BLEND_LEAD, fit_blend_weights, is_better, weight_of_alternative
+from .blend_weights import fit_blend_weights, is_better, weight_of_alternative
 from .holdout import Fold
 from .second_stage import tune_block_filter
 
@@ -24,16 +23,8 @@ _CROP_PIXELS = 150_000
 _MOTION_LEAD = 1.0
 # The lead that adding single frames to their blend needs. Those take the most time of all.
 _SINGLE_FRAME_LEAD = 1.5
-# The lead that any blend needs over the low-rank model. The other estimates lower the traces of
-# cells, which a slightly smaller error does not justify.
-_LOW_RANK_LEAD = 4.0
 # The weight above which the moving estimate is used alone, which saves computing the other.
 _ALL_MOVING_ABOVE = 0.8
-
-
-def lead_over(candidate: Candidate[ShotInputs]) -> float:
-    """Return the lead, in standard errors, that a blend needs over this candidate alone."""
-    return _LOW_RANK_LEAD if isinstance(candidate, LowRankInTime) else FITTED_BLEND_LEAD
 
 
 def tune_motion(
@@ -43,11 +34,13 @@ def tune_motion(
     some_frames: Any,
     separate: Array,
     estimator: Estimator,
+    lead: float,
 ) -> MovieSettings:
     """Return the settings with a blend for moving scenes, or unchanged if that does not help.
 
     `still` is the estimate of the clip from its reference frames. `separate` holds the estimates
-    of `some_frames` of the clip, each denoised by itself.
+    of `some_frames` of the clip, each denoised by itself. `lead` is that which a blend needs over
+    `still`, in standard errors.
     """
     policy, crop = settings.model.policy, _central_crop(still.x.shape)
     fold, separate = clip.restricted(crop), separate[crop]
@@ -69,7 +62,6 @@ def tune_motion(
     # Only the few frames have estimates of their own, so those judge a blend that includes them.
     few_still = JointEstimate(still.x[some_frames], still.motion_weight[some_frames])
     few_moving = moving[some_frames] + single_frame_weight * (separate - moving[some_frames])
-    lead = lead_over(settings.candidate)
     if single_frame_weight:
         weight = weight_of_alternative(
             policy, few, few_still.blended_with(few_moving), few_moving, lead
@@ -84,8 +76,7 @@ def tune_motion(
         return few.losses(policy, x + min_weight * (alternative - x))
 
     with_motion, without = losses(few_moving, weight), losses(separate, settings.min_motion_weight)
-    lead = -_MOTION_LEAD if weight else _MOTION_LEAD
-    if not is_better(with_motion, without, lead):
+    if not is_better(with_motion, without, -_MOTION_LEAD if weight else _MOTION_LEAD):
         return settings
     return replace(
         settings,

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,15 @@ from ..collaborative.model import SceneModel
 from ..collaborative.second_stage import run_second_stage
 from ..pipeline import Estimator
 from ..settings import ImageSettings
-from ..video.candidates import CANDIDATES, ShotInputs
+from ..video.candidates import CANDIDATES, LowRankInTime, ShotInputs
 from ..video.movie import JointEstimate, MovieSettings, estimate_jointly, estimate_shots
 from ..video.reference_frame import ReferenceSettings
 from ..video.registration import find_shots
 from ..video.shot import Shot
 from ..video.transients import reject_transients
-from .blend_weights import is_better, weight_of_alternative
+from .blend_weights import FITTED_BLEND_LEAD, is_better, weight_of_alternative
 from .holdout import Fold, split
-from .motion import lead_over, tune_motion
+from .motion import tune_motion
 from .sample import Sample
 from .second_stage import tune_second_stage
 
@@ -35,8 +35,20 @@ _SINGLE_FRAMES = 6
 # The lead, in standard errors, by which the temporal filter must beat the reference frame for the
 # scene to count as changing. Only then are the costlier candidates tried.
 _CHANGE_LEAD = 3.0
-# The lead that a later candidate needs over the best before it, so that chance does not choose it.
-_CANDIDATE_LEAD = 1.0
+# The lead by which the low-rank model must win for the scene to count as one of active cells.
+_TRACES_LEAD = 1.0
+# The lead that any blend then needs over that model. The other estimates lower the cells' traces,
+# which a slightly smaller error does not justify.
+_LEAD_OVER_TRACES = 4.0
+
+
+class _TunedShot(NamedTuple):
+    """The settings for a shot, their estimate of it, and what the comparisons have shown."""
+
+    settings: MovieSettings
+    estimate: JointEstimate
+    has_changes: bool
+    has_traces: bool
 
 
 def tune_movie(
@@ -61,30 +73,27 @@ def tune_movie(
 
     # 2. Choose the estimate from the reference frame on the longest shot.
     longest = max(shots, key=lambda shot: shot.frame_count)
-    has_changes = len(shots) > 1
+    has_changes, lead = len(shots) > 1, FITTED_BLEND_LEAD
     if longest.frame_count > 1:
-        settings, in_longest, changes = _tune_shot(model, fold, longest, estimator)
+        settings, in_longest, changes, has_traces = _tune_shot(model, fold, longest, estimator)
         has_changes |= changes
+        lead = _LEAD_OVER_TRACES if has_traces else lead
     others = [shot for shot in shots if shot is not longest]
     still = estimate_shots(fold.train, others, settings, estimator, threads)
     if longest.frame_count > 1:
         still.x[:, longest.frames], still.motion_weight[:, longest.frames] = in_longest
         scored = JointEstimate(*(array[some_frames] for array in still)).blended_with(separate)
-        weight = weight_of_alternative(
-            policy, fold.restricted(some_frames), scored, separate, lead_over(settings.candidate)
-        )
+        weight = weight_of_alternative(policy, fold.restricted(some_frames), scored, separate, lead)
         settings = replace(settings, min_motion_weight=weight)
 
     # 3. Try the candidates that follow motion.
     if has_changes or settings.min_motion_weight:
-        return tune_motion(settings, fold, still, some_frames, separate, estimator)
+        return tune_motion(settings, fold, still, some_frames, separate, estimator, lead)
     return settings
 
 
-def _tune_shot(
-    model: SceneModel, clip: Fold, shot: Shot, estimator: Estimator
-) -> tuple[MovieSettings, JointEstimate, bool]:
-    """Return the settings for a shot, their estimate of it, and whether its scene changes."""
+def _tune_shot(model: SceneModel, clip: Fold, shot: Shot, estimator: Estimator) -> _TunedShot:
+    """Tune the reference frame of a shot, and choose the candidate with the least loss."""
     policy, fold = model.policy, clip.restricted(np.s_[:, shot.frames])
     steady = reject_transients(policy, fold.train, shot)
     reference = ReferenceSettings()
@@ -97,14 +106,18 @@ def _tune_shot(
     best_losses = fold.losses(policy, best_estimate.x)
     inputs.has_changes = is_better(best_losses, fold.losses(policy, inputs.reference), _CHANGE_LEAD)
     mean_losses: dict[Candidate[Any], float] = {best: best_losses.sum() / max(best_losses.size, 1)}
+    has_traces = False
     for candidate in others:
         if candidate.is_worth_trying(inputs, mean_losses):
             estimate = estimate_jointly(candidate, inputs, fold.train)
             losses = fold.losses(policy, estimate.x)
             mean_losses[candidate] = losses.sum() / max(losses.size, 1)
-            if is_better(losses, best_losses, _CANDIDATE_LEAD):
+            if is_better(losses, best_losses, lead=0):
+                is_clear = is_better(losses, best_losses, _TRACES_LEAD)
+                has_traces = is_clear and isinstance(candidate, LowRankInTime)
                 best, best_estimate, best_losses = candidate, estimate, losses
-    return MovieSettings(model, reference, best), best_estimate, inputs.has_changes
+    settings = MovieSettings(model, reference, best)
+    return _TunedShot(settings, best_estimate, inputs.has_changes, has_traces)
 
 
 def _tune_reference(model: SceneModel, fold: Fold, estimator: Estimator) -> ReferenceSettings:
